@@ -5,17 +5,17 @@ from benchmarks.accuracy.markdown import table
 from benchmarks.accuracy.options import Options
 from benchmarks.accuracy.replay import Variant
 from benchmarks.accuracy.targets import TASKS
-from metercast.models.load import state
+from metercast.models.load import layout
 
 VARIANTS = {
     "Default": Variant(),
     "With public holidays": Variant(holidays=True),
     "No weather": Variant(weather=False),
-    "No kernel expert": Variant(without=state.NO_KERNEL),
-    "No linear expert": Variant(without=state.NO_LINEAR),
-    "No calibration": Variant(without=state.NO_CALIBRATION),
-    "No correction": Variant(without=state.NO_CORRECTION),
-    "No rescaling": Variant(without=state.NO_RESCALING),
+    "No kernel expert": Variant(without=layout.NO_KERNEL),
+    "No linear expert": Variant(without=layout.NO_LINEAR),
+    "No calibration": Variant(without=layout.NO_CALIBRATION),
+    "No correction": Variant(without=layout.NO_CORRECTION),
+    "No rescaling": Variant(without=layout.NO_RESCALING),
 }
 METHOD = (
     "Each row replays the whole period with one change from the default, which has weather and no "

@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.accuracy.data import SLOTS, STEP, Dataset
 from benchmarks.accuracy.scoring import LEVELS, Forecasts, Score, daily_peaks, score
+from metercast.stream.common.readings import Origin, Readings, Reject
+from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.results import Result
-from metercast.stream.readings import Origin, Readings, Reject
-from metercast.stream.settings import Emit, Horizon, Settings
-from metercast.stream.weather import open_weather
+from metercast.stream.kafka.weather_topic import open_weather
 
 
 @dataclass(frozen=True)

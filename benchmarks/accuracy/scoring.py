@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.accuracy.data import SLOTS
-from metercast.stream.settings import DEFAULT_LEVELS
+from metercast.stream.common.settings import DEFAULT_LEVELS
 
 LEVELS = np.array(DEFAULT_LEVELS)
 MEDIAN = DEFAULT_LEVELS.index(0.5)

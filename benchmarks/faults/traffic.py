@@ -8,10 +8,10 @@ from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
 from benchmarks.faults.workers import GROUP
-from metercast.stream.formats.messages import encode_readings
+from metercast.stream.inputs.messages.json_objects import encode_readings
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import KafkaUrl
-from metercast.stream.simulation import meter_names, simulate
+from metercast.stream.simulation.meters import meter_names, simulate
 
 PARTITIONS = 6
 PATIENCE = 180  # seconds

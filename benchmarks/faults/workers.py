@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from metercast.stream.kafka.worker.options import SESSION_VARIABLE, TRANSACTION_VARIABLE
+from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
 
 COMMAND = str(Path(sys.executable).with_name("metercast"))
 GROUP = "faults"

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.accuracy.data import SLOTS, STEP, Dataset
 from benchmarks.feeders.replay import Replay, index_of, replay
 from benchmarks.feeders.totals import SCORED
-from metercast.stream.network.records import AlertState, AlertType
+from metercast.stream.engine.feeders.feeder_records import AlertState, AlertType
 
 _FAULT_DAYS, _DAYS_APART = 1, 3
 _PLANTED = {

@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.accuracy.data import SLOTS, STEP
 from benchmarks.feeders.replay import readings
-from metercast.stream import simulation
+from metercast.stream.common.readings import Readings
+from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.readings import Readings
-from metercast.stream.settings import Emit, Settings
-from metercast.stream.sites import Site
+from metercast.stream.inputs.sites_file import Site
+from metercast.stream.simulation import meters
 
 SIZES = (10, 30, 100, 300, 1000)
 _WARM_DAYS, _TIMED_DAYS = 8, 7
@@ -19,12 +19,12 @@ _WARM_DAYS, _TIMED_DAYS = 8, 7
 
 def cost_row(size: int) -> list[str]:
     """Simulated meters with a limit, of which each day another 1 in 100 is silent."""
-    names, days = simulation.meter_names(size), _WARM_DAYS + _TIMED_DAYS
-    table = np.concatenate([day.value for day in simulation.simulate(size, days, seed=1)])
+    names, days = meters.meter_names(size), _WARM_DAYS + _TIMED_DAYS
+    table = np.concatenate([day.value for day in meters.simulate(size, days, seed=1)])
     table = table.reshape(days, SLOTS, size)
     for day in range(1, days):
         table[day, :, (np.arange(size) + day * size) % 100 == day % 10] = np.nan
-    times = simulation.START + STEP * np.arange(days * SLOTS).reshape(days, SLOTS)
+    times = meters.START + STEP * np.arange(days * SLOTS).reshape(days, SLOTS)
     batches = [readings(names, times[day], table[day].T) for day in range(days)]
     sites = dict.fromkeys(names, Site("f", feeder_limit_kw=float(size)))
     micros, kilobytes = [], []

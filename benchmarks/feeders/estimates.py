@@ -8,21 +8,21 @@ from benchmarks.accuracy.data import SLOTS, STEP, Dataset, Source
 from benchmarks.accuracy.scoring import LEVELS, pinball
 from benchmarks.feeders.replay import replay
 from benchmarks.feeders.totals import coverage
-from metercast.stream import simulation
+from metercast.stream.simulation import meters
 
 _FIRST_DAY = 30
 
 
 def simulated_solar(like: Dataset, days: int = 150) -> Dataset:
     """Ten simulated homes with panels, under the same clouds."""
-    names = simulation.meter_names(100)
-    table = np.concatenate([day.value for day in simulation.simulate(len(names), days, seed=1)])
+    names = meters.meter_names(100)
+    table = np.concatenate([day.value for day in meters.simulate(len(names), days, seed=1)])
     rows = [row for row, name in enumerate(names) if "solar" in name]
     return replace(
         like,
         source=Source("simulated", "UTC", ""),
         names=[names[row] for row in rows],
-        times=simulation.START + STEP * np.arange(days * SLOTS),
+        times=meters.START + STEP * np.arange(days * SLOTS),
         values=table.reshape(-1, len(names)).T[rows],
     )
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.speed.options import HISTORY_DAYS, SLOTS, STEP, Options
-from metercast.stream.readings import Origin, Readings
-from metercast.stream.settings import DAY
-from metercast.stream.simulation import START, simulate
+from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.settings import DAY
+from metercast.stream.simulation.meters import START, simulate
 
 _WEEK = 7 * DAY
 

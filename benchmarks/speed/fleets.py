@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.speed import data
 from benchmarks.speed.options import HISTORY_DAYS, SLOTS, STEP
+from metercast.stream.common.readings import Readings
+from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.readings import Readings
-from metercast.stream.settings import Emit, Settings
 
 _BATCH = 10_000
 _DAY_END = (HISTORY_DAYS + 1) * SLOTS - 1

@@ -18,18 +18,18 @@ from typing import TypeVar
 
 import numpy as np
 
+from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.pipeline import Observer, Pipeline
 from metercast.stream.engine.results import Result
-from metercast.stream.formats.messages import encode_readings
-from metercast.stream.kafka.client import client_for
-from metercast.stream.kafka.feed import feed
+from metercast.stream.inputs.messages.json_objects import encode_readings
+from metercast.stream.kafka.clients.interface import client_for
+from metercast.stream.kafka.publisher import feed
 from metercast.stream.kafka.sink import TopicSink
 from metercast.stream.kafka.source import read_to_end, read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
-from metercast.stream.pipeline import Observer, Pipeline
-from metercast.stream.readings import Origin, Readings
-from metercast.stream.settings import Emit, Settings
 
 LAUNCHER = Path(__file__).resolve().parents[2] / "deploy" / "kafka" / "broker.py"
 METERS = [f"meter-{number}" for number in range(8)]

@@ -9,8 +9,8 @@ from benchmarks.speed.options import HISTORY_DAYS, SLOTS, Options
 from benchmarks.speed.report import at_least, at_most, micros, section
 from benchmarks.speed.timing import Contender, interleave
 from metercast.models import LoadForecaster
+from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.settings import Settings
 
 _PEERS = (
     ("SNARIMAX", "SNARIMAX(p=2, d=0, q=0, m=48, sp=2)", 4),

@@ -8,7 +8,7 @@ from river import time_series
 
 from benchmarks.speed.options import HISTORY_DAYS, SLOTS
 from benchmarks.speed.timing import Contender
-from metercast.stream.settings import DEFAULT_LEVELS
+from metercast.stream.common.settings import DEFAULT_LEVELS
 
 _TREES = 150
 _LAG_DAYS = 14

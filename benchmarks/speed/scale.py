@@ -9,7 +9,7 @@ from benchmarks.speed import data, fleets
 from benchmarks.speed.memory import in_new_process, resident
 from benchmarks.speed.options import Options
 from benchmarks.speed.report import at_most, check, megabytes, micros, section
-from metercast.stream.settings import Emit
+from metercast.stream.common.settings import Emit
 
 
 class Cost(NamedTuple):

@@ -6,7 +6,7 @@ from benchmarks.accuracy.markdown import table
 from benchmarks.speed import data, scale
 from benchmarks.speed.options import STEP, Options
 from benchmarks.speed.report import megabytes, micros
-from metercast.stream.formats.messages import encode_readings
+from metercast.stream.inputs.messages.json_objects import encode_readings
 
 _FLEETS = (10_000, 1_000_000, 30_000_000)
 _WORKER_METERS = 100_000

@@ -6,9 +6,9 @@ from itertools import islice
 from benchmarks.speed.memory import in_new_process, resident
 from benchmarks.speed.options import HISTORY_DAYS, Options
 from benchmarks.speed.report import at_most, section
+from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.settings import Emit, Settings
-from metercast.stream.simulation import simulate
+from metercast.stream.simulation.meters import simulate
 
 
 def _measure(meters: int, days: int) -> list[int]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metercast.models.core.jit import compiled, vectorised
+from metercast.models.compiling.jit import compiled, vectorised
 from metercast.models.core.quantiles import sort_pairs
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metercast.models.core.jit import compiled
+from metercast.models.compiling.jit import compiled
 
 # A CDF that misses a level only through rounding, as 8 × 0.1 misses 0.8, has reached it.
 _SLACK = 1.0 - 1e-13

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from metercast.models.core.jit import compiled
+from metercast.models.compiling.jit import compiled
 
 _ROOT_TWO = math.sqrt(2)
 _ROOT_TAU = math.sqrt(math.tau)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from metercast.models.core.jit import compiled
+from metercast.models.compiling.jit import compiled
 from metercast.models.core.quantiles import sort_pairs
 
 VALUE, EVENTS, CENSORED = range(3)

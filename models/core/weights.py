@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from metercast.models.core.jit import compiled
+from metercast.models.compiling.jit import compiled
 
 GAUSSIAN, LAPLACE, QUADRATIC, UNIFORM, TRIANGULAR, BIWEIGHT = range(6)
 

@@ -18,7 +18,7 @@ from metercast.models._checks import (
 from metercast.models.elliptical.base import Family, check_family
 from metercast.models.elliptical.scatter import Conditional, Scatter
 from metercast.models.elliptical.tails import Tails
-from metercast.models.kernel import batch
+from metercast.models.kernel import frames
 from metercast.models.kernel.rows import read_features
 
 _LARGEST = 1e100
@@ -91,8 +91,8 @@ class EllipticalRegressor(base.MiniBatchRegressor):
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn the rows of an array or frame in order; none of them if one is invalid."""
-        rows = batch.records(X, "X")
-        columns = batch.column(y, len(rows), "y"), batch.column(w, len(rows), "w")
+        rows = frames.records(X, "X")
+        columns = frames.column(y, len(rows), "y"), frames.column(w, len(rows), "w")
         for row in [self._checked(*row) for row in zip(rows, *columns, strict=True)]:
             self._learn(*row)
 
@@ -104,7 +104,7 @@ class EllipticalRegressor(base.MiniBatchRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """The median of each row: a series for a pandas frame, and otherwise an array."""
-        return batch.like(X, np.array([self.predict_one(x) for x in batch.records(X, "X")]))
+        return frames.like(X, np.array([self.predict_one(x) for x in frames.records(X, "X")]))
 
     def predict_quantiles_one(
         self, x: Any, levels: Iterable[float], method: str = "exact"
@@ -119,9 +119,9 @@ class EllipticalRegressor(base.MiniBatchRegressor):
     def predict_quantiles_many(self, X: Any, levels: Iterable[float], method: str = "exact") -> Any:
         """The quantiles of each row, with one column for each level."""
         checked = check_levels(levels).tolist()
-        rows = [self.predict_quantiles_one(x, checked, method) for x in batch.records(X, "X")]
+        rows = [self.predict_quantiles_one(x, checked, method) for x in frames.records(X, "X")]
         table = np.array([[row[level] for level in checked] for row in rows])
-        return batch.like(X, table.reshape(len(rows), len(checked)), checked)
+        return frames.like(X, table.reshape(len(rows), len(checked)), checked)
 
     def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
         """The central interval that holds the outcome with this probability."""

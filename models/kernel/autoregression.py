@@ -9,7 +9,7 @@ from river import base
 from river.time_series.base import Forecaster
 
 from metercast.models._checks import check_count
-from metercast.models.kernel import batch
+from metercast.models.kernel import frames
 from metercast.models.kernel.l1_median import L1MedianRegressor
 from metercast.models.kernel.rows import Row, read_features, read_targets
 
@@ -59,14 +59,14 @@ class KernelAutoregressor(Forecaster):
 
     def learn_many(self, y: Any, X: Any = None) -> None:
         """Learn a stretch of the series, one row a step; none of it if one row is invalid."""
-        values = batch.records(y, "y")
-        xs = [None] * len(values) if X is None else batch.records(X, "X")
-        self._learn(batch.column(values, len(xs), "y"), xs)
+        values = frames.records(y, "y")
+        xs = [None] * len(values) if X is None else frames.records(X, "X")
+        self._learn(frames.column(values, len(xs), "y"), xs)
 
     def forecast(self, horizon: int, xs: Sequence[Any] | None = None) -> list[Any]:
         """The next `horizon` values. `xs` holds the features of each step."""
         horizon = check_count(horizon, "horizon", least=0)
-        steps = [None] * horizon if xs is None else batch.records(xs, "xs")
+        steps = [None] * horizon if xs is None else frames.records(xs, "xs")
         if len(steps) != horizon:
             raise ValueError(f"xs must hold {horizon} steps, got {len(steps)}")
         if not self._recent:

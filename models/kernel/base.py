@@ -10,7 +10,7 @@ from river import base
 
 from metercast.models._checks import check_count, check_non_negative, check_positive
 from metercast.models.core.weights import KERNELS, kernel_weights
-from metercast.models.kernel import batch, tuning
+from metercast.models.kernel import frames, tuning
 from metercast.models.kernel.anchors import Anchors
 from metercast.models.kernel.rows import Names, Row, read_features
 from metercast.models.kernel.semimetrics import METRICS, Embedding, distances, fit_embedding
@@ -54,7 +54,7 @@ class KernelEstimator(base.Estimator):
         self.kernel = kernel
         self.window = None if window is None else check_count(window, "window")
         self.metric = metric
-        self.anchors = None if anchors is None else batch.records(anchors, "anchors")
+        self.anchors = None if anchors is None else frames.records(anchors, "anchors")
         self.forgetting = float(forgetting)
         self.neighbours = None if neighbours is None else check_count(neighbours, "neighbours")
         self.components = None if components is None else check_count(components, "components")

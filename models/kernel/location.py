@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from metercast.models.kernel import batch
+from metercast.models.kernel import frames
 from metercast.models.kernel.base import KernelEstimator
 from metercast.models.kernel.rows import read_features, read_targets
 from metercast.models.kernel.sketch import Sample
@@ -21,9 +21,9 @@ class LocationRegressor(KernelEstimator, base.MultiTargetRegressor):
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn the rows of arrays or frames in order; none of them if one is invalid."""
-        rows = batch.records(X, "X")
+        rows = frames.records(X, "X")
         columns = zip(
-            rows, batch.column(y, len(rows), "y"), batch.column(w, len(rows), "w"), strict=True
+            rows, frames.column(y, len(rows), "y"), frames.column(w, len(rows), "w"), strict=True
         )
         self._learn([self._observation(x, read_targets(t), weight) for x, t, weight in columns])
 
@@ -37,8 +37,8 @@ class LocationRegressor(KernelEstimator, base.MultiTargetRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """One column a target, in the order of their names: a frame for a frame, else an array."""
-        rows = [list(self.predict_one(x).values()) for x in batch.records(X, "X")]
-        return batch.like(X, np.array(rows).reshape(len(rows), len(self._targets)), self._targets)
+        rows = [list(self.predict_one(x).values()) for x in frames.records(X, "X")]
+        return frames.like(X, np.array(rows).reshape(len(rows), len(self._targets)), self._targets)
 
     @abc.abstractmethod
     def _centre(self, sample: Sample) -> np.ndarray:

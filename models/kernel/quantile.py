@@ -9,7 +9,7 @@ from river import base
 
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
 from metercast.models.core import survival as km
-from metercast.models.kernel import batch
+from metercast.models.kernel import frames
 from metercast.models.kernel.base import KernelEstimator
 from metercast.models.kernel.distribution import Distribution
 from metercast.models.kernel.rows import Row, read_features
@@ -123,9 +123,9 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0, censored: Any = False) -> None:
         """Learn the rows of an array or frame in order; none of them if one is invalid."""
-        rows = batch.records(X, "X")
+        rows = frames.records(X, "X")
         given = {"y": y, "w": w, "censored": censored}
-        columns = [batch.column(values, len(rows), name) for name, values in given.items()]
+        columns = [frames.column(values, len(rows), name) for name, values in given.items()]
         self._learn([self._checked(*row) for row in zip(rows, *columns, strict=True)])
 
     def predict_one(
@@ -146,7 +146,7 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """The median of each row: a series for a pandas frame, and otherwise an array."""
-        return batch.like(X, np.array([self.predict_one(x) for x in batch.records(X, "X")]))
+        return frames.like(X, np.array([self.predict_one(x) for x in frames.records(X, "X")]))
 
     def predict_quantiles_one(self, x: Any, levels: Iterable[float]) -> dict[float, float]:
         """The quantile of each level."""
@@ -156,8 +156,8 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
     def predict_quantiles_many(self, X: Any, levels: Iterable[float]) -> Any:
         """The quantiles of each row, with one column for each level."""
         checked = check_levels(levels)
-        rows = [self._distribution(x).quantiles(checked) for x in batch.records(X, "X")]
-        return batch.like(X, np.array(rows).reshape(len(rows), len(checked)), checked.tolist())
+        rows = [self._distribution(x).quantiles(checked) for x in frames.records(X, "X")]
+        return frames.like(X, np.array(rows).reshape(len(rows), len(checked)), checked.tolist())
 
     def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
         """The central interval that holds the outcome with this probability."""

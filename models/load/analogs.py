@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import move, scratch
+from metercast.models.compiling.arrays import move, scratch
+from metercast.models.compiling.jit import inner
 from metercast.models.load.floats import F, encode, fill, mean
-from metercast.models.load.state import ANALOG_DAYS, COLUMNS, Model, day_of, locate
+from metercast.models.load.layout import ANALOG_DAYS, COLUMNS, Model, day_of, locate
 
 SHIFTS, UNSHIFTED = 3, 1
 SEGMENTS = 8  # of the last 24 hours, newest first

@@ -6,12 +6,11 @@ baseline get less weight, as the heavy tails of an elliptical law would give the
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import move
+from metercast.models.compiling.arrays import move
+from metercast.models.compiling.jit import inner
 from metercast.models.core.survival import km_mean_above
 from metercast.models.load.floats import F, clip, fill, mean
-from metercast.models.load.ridge import cell, solve
-from metercast.models.load.state import (
+from metercast.models.load.layout import (
     BASELINE_DAYS,
     BASELINE_TERMS,
     BASELINES,
@@ -28,6 +27,7 @@ from metercast.models.load.state import (
     has_censoring,
     kind_of,
 )
+from metercast.models.load.ridge import cell, solve
 from metercast.models.load.timeline import BASELINE, FAST, OUTLOOK, SLOW, UNIT, VALUE, Timeline
 
 # Terms 0 to 6 are the weekdays. Temperature terms count in units of _DEGREES.

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import scratch
+from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.jit import inner
 from metercast.models.load.floats import F, clip
-from metercast.models.load.state import (
+from metercast.models.load.layout import (
     GRID,
     KNOTS,
     LANES,

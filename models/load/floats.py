@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metercast.models.core.jit import inner
+from metercast.models.compiling.jit import inner
 
 F = np.float32
 MISSING = np.int32(2**31 - 1)  # the code of NaN

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import compiled, inner
-from metercast.models.core.memory import scratch, view
-from metercast.models.load import blend, kernel, linear, peak
+from metercast.models.compiling.arrays import scratch, view
+from metercast.models.compiling.jit import compiled, inner
+from metercast.models.load import blend, kernel_expert, linear_expert, peak
 from metercast.models.load.floats import F, clip, fill
+from metercast.models.load.layout import ANALOG_DAYS, LEVELS, MIDDLE, PEAK_LANE, Model
 from metercast.models.load.leads import between_knots
-from metercast.models.load.path import median_path
-from metercast.models.load.state import ANALOG_DAYS, LEVELS, MIDDLE, PEAK_LANE, Model
+from metercast.models.load.median_path import median_path
 from metercast.models.load.timeline import OUTLOOK, Timeline, new_timeline, timeline_size
 
 _FURTHEST_START = 14  # days after today; a later forecast is made for the same weekday before that
@@ -48,8 +48,8 @@ def forecast(model: Model, request: Request, room: np.ndarray, out: np.ndarray) 
     by_kernel = view(room, 0, (steps, LEVELS), F)
     by_linear = view(room, 4 * steps * LEVELS, (steps, LEVELS), F)
     paths = view(room, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
-    kernel.predict(model, line, anchor, request.positions, by_kernel, paths)
-    linear.predict(model, line, anchor, request.positions, by_linear)
+    kernel_expert.predict(model, line, anchor, request.positions, by_kernel, paths)
+    linear_expert.predict(model, line, anchor, request.positions, by_linear)
 
     state, floor = model.state, _floor(model)
     logits, mixed = scratch(LEVELS, F), scratch(LEVELS, F)
@@ -127,7 +127,7 @@ def _lay_out(model: Model, request: Request, line: Timeline) -> int:
     for step in range(min(len(request.positions), len(request.outlook))):
         line.rows[OUTLOOK, request.positions[step] - line.origin] = request.outlook[step]
     anchor = min(model.state.last, request.positions[0] - 1)
-    linear.lay_out(model, line, anchor, anchor)
+    linear_expert.lay_out(model, line, anchor, anchor)
     return anchor
 
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from river.time_series.base import Forecaster
 
-from metercast.models.core.jit import lean
+from metercast.models.compiling.jit import lean
 from metercast.models.load.calendar import HOLIDAY_DAYS, mark_holidays
 from metercast.models.load.forecast import Request, forecast, logits_of, room_size
+from metercast.models.load.layout import MAX_PERIOD, header, is_warming_up, new_buffer, open_model
 from metercast.models.load.learn import Reading, learn
-from metercast.models.load.state import MAX_PERIOD, header, is_warming_up, new_buffer, open_model
 
 Features = dict[str, Any]
 

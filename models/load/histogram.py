@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import scratch
+from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.jit import inner
 from metercast.models.load.floats import MISSING, F, decode, fill
-from metercast.models.load.state import GRID, LEVELS
+from metercast.models.load.layout import GRID, LEVELS
 
 BINS = 64
 CELLS = 2 * BINS  # of a row: observed mass, then censored mass

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import move, view
+from metercast.models.compiling.arrays import move, view
+from metercast.models.compiling.jit import inner
 from metercast.models.core.survival import km_decay, km_update
-from metercast.models.load.review import review
-from metercast.models.load.state import COLUMNS, EXPECTED, OBSERVED, Model, day_of, locate
+from metercast.models.load.daily_update import review
+from metercast.models.load.layout import COLUMNS, EXPECTED, OBSERVED, Model, day_of, locate
 
 _SCALE_DAYS = 14
 _SCALE_CLIP = 20.0  # one absurd reading may count this many times the scale

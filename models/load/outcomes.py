@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import move, scratch, view
+from metercast.models.compiling.arrays import move, scratch, view
+from metercast.models.compiling.jit import inner
 from metercast.models.core.survival import km_mean_above
 from metercast.models.load.analogs import UNSHIFTED, knee_of, past_values
 from metercast.models.load.floats import MISSING, F, encode, fill, invert, mean
 from metercast.models.load.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
-from metercast.models.load.state import (
+from metercast.models.load.layout import (
     ANALOG_DAYS,
     COLUMNS,
     LEVELS,

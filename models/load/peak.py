@@ -9,13 +9,14 @@ import math
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import scratch
-from metercast.models.load import likeness, linear
+from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.jit import inner
+from metercast.models.load import costs as likeness
+from metercast.models.load import linear_expert
 from metercast.models.load.analogs import knee_of, standardise
 from metercast.models.load.floats import F, decay, encode, fill, invert, mean, or_zero
 from metercast.models.load.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
-from metercast.models.load.state import (
+from metercast.models.load.layout import (
     ANALOG_DAYS,
     BASELINE_DAYS,
     BLOCKS,
@@ -51,7 +52,7 @@ def guide_of(model: Model, line: Timeline, anchor: int, day: int) -> F:
         count = min(period - first, _CHUNK)
         for k in range(count):
             targets[k] = day * period + first + k
-        linear.predict(model, line, anchor, targets[:count], quantiles)
+        linear_expert.predict(model, line, anchor, targets[:count], quantiles)
         for k in range(count):
             if not quantiles[k, _GUIDE_LEVEL] <= highest and quantiles[k, 0] == quantiles[k, 0]:
                 highest = quantiles[k, _GUIDE_LEVEL]

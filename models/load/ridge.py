@@ -6,8 +6,8 @@ The coefficients are those of the elliptical conditional location, Σ21 · Σ11�
 
 import numpy as np
 
-from metercast.models.core.jit import inner
-from metercast.models.core.memory import move, scratch
+from metercast.models.compiling.arrays import move, scratch
+from metercast.models.compiling.jit import inner
 from metercast.models.load.floats import F, fill
 
 _LANES = 48

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.core.jit import inlined, inner
-from metercast.models.core.memory import view
+from metercast.models.compiling.arrays import view
+from metercast.models.compiling.jit import inlined, inner
 from metercast.models.load.floats import fill
-from metercast.models.load.state import BASELINE_DAYS, BASELINE_TERMS, Model
+from metercast.models.load.layout import BASELINE_DAYS, BASELINE_TERMS, Model
 
 (
     VALUE,  # censored readings are lifted to their Kaplan-Meier mean

@@ -11,10 +11,10 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from metercast.stream.backtest.book import Book
-from metercast.stream.backtest.summary import Leads, Section
-from metercast.stream.backtest.tables import LABELS, duration
-from metercast.stream.settings import DAY
+from metercast.stream.backtest.score_tables import LABELS, duration
+from metercast.stream.common.settings import DAY
+from metercast.stream.scoring.series_scores import Book
+from metercast.stream.scoring.summary import Leads, Section
 
 WIDE, NARROW = (9.6, 3.0), (3.9, 3.0)  # inches
 _BLUE = "#0b63b6"

@@ -5,10 +5,10 @@ from typing import Any
 import jinja2
 from matplotlib import style
 
-from metercast.stream.backtest import charts, tables
-from metercast.stream.backtest.scorer import Scorer
-from metercast.stream.backtest.summary import MeterScore, Section, Summary
+from metercast.stream.backtest import charts, score_tables
 from metercast.stream.cli.terminal import printable
+from metercast.stream.scoring.scorer import Scorer
+from metercast.stream.scoring.summary import MeterScore, Section, Summary
 
 WORST_LISTED = 10
 _MOST_INTERVALS = 4
@@ -28,7 +28,7 @@ def render(summary: Summary, scorer: Scorer) -> str:
     with style.context("default"):  # whatever the user's matplotlibrc says
         return environment.get_template("report.html").render(
             summary=summary,
-            tables=tables,
+            tables=score_tables,
             sections=sections,
             fans=_fans(summary, scorer),
             calibration={

@@ -6,8 +6,8 @@ import sys
 
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import SayHandler, say
-from metercast.stream.errors import InputError, ServiceError
-from metercast.stream.sinks import OutputClosed
+from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.outputs.sinks import OutputClosed
 
 
 def main() -> None:
@@ -16,7 +16,7 @@ def main() -> None:
     from metercast.stream.cli.app import app
 
     logging.getLogger("metercast").addHandler(SayHandler())
-    logging.getLogger("metercast.stream.formats.meaning").setLevel(logging.INFO)
+    logging.getLogger("metercast.stream.inputs.normalise").setLevel(logging.INFO)
     try:
         app(prog_name="metercast", obj=shutdown)
     except OutputClosed:

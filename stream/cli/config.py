@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 
 
 def load_config(context: typer.Context, path: str | None) -> str | None:

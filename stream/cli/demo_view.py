@@ -7,12 +7,12 @@ from rich.console import Console
 from rich.table import Table
 
 from metercast.stream.cli.chart import Path, draw_day
+from metercast.stream.common.settings import DAY, Settings
+from metercast.stream.engine.pipeline import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.monitor.audit import Audit
-from metercast.stream.monitor.board import Board, ranked
-from metercast.stream.pipeline import Observer
-from metercast.stream.settings import DAY, Settings
-from metercast.stream.simulation import STEP
+from metercast.stream.monitor.feeder_status import Board, ranked
+from metercast.stream.scoring.audit import Audit
+from metercast.stream.simulation.meters import STEP
 
 _BANDS = ((0.25, 0.75), (0.1, 0.9), (0.05, 0.95))
 _FEEDERS = 5

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from metercast.stream.cli.config import load_config
-from metercast.stream.cli.endpoints import is_live
 from metercast.stream.cli.terminal import use_json_logs
-from metercast.stream.errors import InputError
-from metercast.stream.formats.options import DateOrder, Stamps, Unit, Values
-from metercast.stream.settings import (
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import (
     DAY,
     DEFAULT_LEVELS,
     MAX_THREADS,
     SHORTEST_INTERVAL,
     parse_duration,
 )
+from metercast.stream.inputs.parsing.read_options import DateOrder, Stamps, Unit, Values
+from metercast.stream.job.endpoints import is_live
 
 LEVELS = ",".join(f"{level:g}" for level in DEFAULT_LEVELS)
 _EVICT_AFTER = 180 * DAY

@@ -8,12 +8,12 @@ from typing import Any
 
 from flask import Blueprint, Response, abort, request
 
-from metercast.stream.dashboard import alerts, documents, feeders
-from metercast.stream.dashboard.fleet import Fleet
-from metercast.stream.dashboard.store import Meter, Store, unheard
-from metercast.stream.monitor.board import Board, ranked
+from metercast.stream.dashboard import alert_list, documents, feeder_documents
+from metercast.stream.dashboard.fleet_queries import Fleet
+from metercast.stream.dashboard.meter_store import Meter, Store, unheard
+from metercast.stream.engine.feeders.feeder_records import Status
+from metercast.stream.monitor.feeder_status import Board, ranked
 from metercast.stream.monitor.web import as_json
-from metercast.stream.network.records import Status
 
 PAGE, LARGEST_PAGE = 50, 500
 _LARGEST_OFFSET = 999_999_999
@@ -84,20 +84,20 @@ def routes(dashboard: Dashboard) -> Blueprint:
 
     @pages.get("/api/alerts")
     def standing() -> Response:
-        return as_json(alerts.of_fleet(board.all(), fleet, fleet.present(), _limit()))
+        return as_json(alert_list.of_fleet(board.all(), fleet, fleet.present(), _limit()))
 
     @pages.get("/api/feeders")
     def ranking() -> Response:
         offset, limit, clock = _offset(), _limit(), fleet.present()
-        found = ranked(feeders.search(board.all(), request.args.get("q", "")), clock)
-        page = [feeders.entry(each, clock) for each in found[offset : offset + limit]]
+        found = ranked(feeder_documents.search(board.all(), request.args.get("q", "")), clock)
+        page = [feeder_documents.entry(each, clock) for each in found[offset : offset + limit]]
         return as_json({"total": len(found), "offset": offset, "limit": limit, "feeders": page})
 
     @pages.get("/api/feeder")
     def feeder() -> Response:
         name = _name("feeder")
         found = board.get(name) or abort(404, f"no feeder is named {name!r}")
-        return as_json(feeders.detail(found, store, fleet.present()))
+        return as_json(feeder_documents.detail(found, store, fleet.present()))
 
     @pages.get("/api/forecast")
     def forecast() -> Response:

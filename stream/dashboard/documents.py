@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metercast.stream.dashboard.fleet import is_silent
-from metercast.stream.dashboard.store import KEPT_STEPS, Meter
-from metercast.stream.network.records import AlertType, Estimate, Status
+from metercast.stream.dashboard.fleet_queries import is_silent
+from metercast.stream.dashboard.meter_store import KEPT_STEPS, Meter
+from metercast.stream.engine.feeders.feeder_records import AlertType, Estimate, Status
 
 Document = dict[str, Any]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metercast.stream.dashboard.store import KEPT_STEPS, Rows, Store, grown, kept_levels
+from metercast.stream.dashboard.meter_store import KEPT_STEPS, Rows, Store, grown, kept_levels
+from metercast.stream.engine.pipeline import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.pipeline import Observer
 
 
 class Recorder(Observer):

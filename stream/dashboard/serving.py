@@ -7,8 +7,8 @@ from pathlib import Path
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
+from metercast.stream.common.errors import InputError
 from metercast.stream.dashboard.api import Dashboard, routes
-from metercast.stream.errors import InputError
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.server import Server
 from metercast.stream.monitor.web import Readiness, create_app

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from metercast.models.core.jit import compiled, inner
-from metercast.stream.engine.crew import share_count, share_out
-from metercast.stream.engine.plan import PEAK
-from metercast.stream.engine.text import (
+from metercast.models.compiling.jit import compiled, inner
+from metercast.stream.engine.json_text import (
     LONGEST_NUMBER,
     put,
     put_integer,
     put_number,
     put_stamp,
 )
+from metercast.stream.engine.meters.plan import PEAK
+from metercast.stream.engine.meters.thread_pool import share_count, share_out
 
 WEATHER_WORDS = ("ok", "stale", "missing")  # by status
 

@@ -7,26 +7,26 @@ from zlib import crc32
 
 import numpy as np
 
-from metercast.stream.engine import align, plan
-from metercast.stream.engine.clock import zone_table
+from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.weather import Weather
+from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.encode import Encoder
-from metercast.stream.engine.fleet import Fleet, World
-from metercast.stream.engine.holidays import Holidays
-from metercast.stream.engine.idle import IdleWatch
-from metercast.stream.engine.overflow import turn_away
-from metercast.stream.engine.refusals import describe
+from metercast.stream.engine.feeders.feeder_records import Note
+from metercast.stream.engine.merge import with_notes
+from metercast.stream.engine.meters import align, plan
+from metercast.stream.engine.meters.eviction import IdleWatch
+from metercast.stream.engine.meters.holidays import Holidays
+from metercast.stream.engine.meters.meter_index import UNKNOWN, Roster
+from metercast.stream.engine.meters.model_store import Fleet, World
+from metercast.stream.engine.meters.overflow import turn_away
+from metercast.stream.engine.meters.refusals import describe
 from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
-from metercast.stream.engine.roster import UNKNOWN, Roster
-from metercast.stream.engine.weather import Weather
-from metercast.stream.network.layout import SiteMap
-from metercast.stream.network.merge import with_notes
-from metercast.stream.network.records import Note
-from metercast.stream.readings import Origin, Readings
-from metercast.stream.settings import Emit, Settings
 
 if TYPE_CHECKING:
-    from metercast.stream.network.network import Network
-    from metercast.stream.sites import Site
+    from metercast.stream.engine.feeders.feeder_set import Network
+    from metercast.stream.inputs.sites_file import Site
 
 # These bound the memory and the time that one result takes.
 _MOST_ACTIONS = 32_768
@@ -70,9 +70,9 @@ class Engine:
         self.network: Network | None = None
         self._most_rows = _MOST_ACTIONS  # of one plan
         if (sites := SiteMap.of(sites)).layouts:
-            from metercast.stream.network import network  # slow to import
+            from metercast.stream.engine.feeders import feeder_set
 
-            self.network = network.Network(sites, settings, self.weather, self._world())
+            self.network = feeder_set.Network(sites, settings, self.weather, self._world())
             self._rules["bands"], self._most_rows = True, 64
 
     def __len__(self) -> int:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from metercast.stream.network.records import Note, Status, key_of
-from metercast.stream.readings import Reject
+from metercast.stream.common.readings import Reject
+from metercast.stream.engine.feeders.feeder_records import Note, Status, key_of
 
 # In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of all.
 LEARNED = np.dtype(

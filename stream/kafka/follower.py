@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from metercast.stream.errors import ServiceError
-from metercast.stream.kafka.client import Consumer, Messages, Partition, client_for
-from metercast.stream.kafka.reading import read_range
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.kafka.clients.interface import Consumer, Messages, Partition, client_for
+from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.source import IDLE_SECONDS, read_to_end
 from metercast.stream.kafka.url import KafkaUrl
 

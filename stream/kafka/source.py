@@ -6,14 +6,20 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing
 
-from metercast.stream.errors import InputError, ServiceError
-from metercast.stream.formats.clock import LocalClock
-from metercast.stream.formats.meaning.stage import Meaning, as_samples
-from metercast.stream.formats.messages import decode_messages
-from metercast.stream.formats.options import ReadOptions
-from metercast.stream.kafka.client import Admin, Consumer, Messages, Partition, client_for
+from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.inputs.messages.json_objects import decode_messages
+from metercast.stream.inputs.normalise.normaliser import Meaning, as_samples
+from metercast.stream.inputs.parsing.local_clock import LocalClock
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.kafka.clients.interface import (
+    Admin,
+    Consumer,
+    Messages,
+    Partition,
+    client_for,
+)
 from metercast.stream.kafka.url import KafkaUrl
-from metercast.stream.readings import Origin, Readings
 
 IDLE_SECONDS = 0.2
 LOOKUP_SECONDS = 2.0  # between looks for a new topic or new partitions

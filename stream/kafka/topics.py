@@ -3,8 +3,8 @@
 import logging
 from contextlib import closing
 
-from metercast.stream.errors import InputError
-from metercast.stream.kafka.client import Producer, client_for
+from metercast.stream.common.errors import InputError
+from metercast.stream.kafka.clients.interface import Producer, client_for
 from metercast.stream.kafka.url import KafkaUrl
 
 log = logging.getLogger(__name__)

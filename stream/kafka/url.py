@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import quote, unquote, urlencode
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.kafka.security import URL_SETTINGS, Security, variable
 
 SCHEME = "kafka://"

@@ -12,10 +12,10 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
+from metercast.stream.common.settings import DAY
+from metercast.stream.common.silence import SILENT_SECONDS, patience
 from metercast.stream.engine.results import Result
-from metercast.stream.engine.silence import SILENT_SECONDS, patience
-from metercast.stream.monitor.slots import with_room
-from metercast.stream.settings import DAY
+from metercast.stream.scoring.slots import with_room
 
 LATENESS_BUCKETS = (0, 900, 1800, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY)
 _UNHEARD = 0  # no valid stamp is this early

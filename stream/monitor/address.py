@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 

@@ -11,7 +11,7 @@ from wsgiref.types import WSGIApplication
 
 from waitress import create_server, wasyncore
 
-from metercast.stream.errors import InputError, ServiceError
+from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.monitor.address import Address
 
 _LARGEST_BODY = 65_536  # every page is read-only

@@ -10,9 +10,9 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from metercast.stream.common.settings import DAY
 from metercast.stream.engine.results import Result
-from metercast.stream.monitor.slots import with_room
-from metercast.stream.settings import DAY
+from metercast.stream.scoring.slots import with_room
 
 # Each label means the step in which so many seconds from the forecast's start run out.
 LEADS = {"next": 1, "1h": 3600, "6h": 6 * 3600, "24h": DAY}

@@ -9,18 +9,18 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.pipeline import Observer, Pipeline
 from metercast.stream.engine.results import Result
-from metercast.stream.errors import InputError
-from metercast.stream.pipeline import Observer, Pipeline
-from metercast.stream.readings import Readings, Reject
-from metercast.stream.sinks import Sink
+from metercast.stream.outputs.sinks import Sink
 from metercast.stream.state.cursor import Cursor
 from metercast.stream.state.folder import FILES, Folder
 from metercast.stream.state.format import DamagedState
-from metercast.stream.state.inputs import Inputs
-from metercast.stream.state.output import ResumedFile
 from metercast.stream.state.overlap import Overlap
+from metercast.stream.state.resumed_input import Inputs
+from metercast.stream.state.resumed_output import ResumedFile
 from metercast.stream.state.snapshot import (
     restore,
     save_head,

@@ -4,8 +4,8 @@ import hashlib
 import os
 from dataclasses import asdict
 
-from metercast.stream.formats.chunks import CHUNK, unreadable
-from metercast.stream.formats.options import ReadOptions
+from metercast.stream.inputs.parsing.chunks import CHUNK, unreadable
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.state.cursor import FileRead
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.state.format import DamagedState
 from metercast.stream.state.generation import Generation, sync_folder
 

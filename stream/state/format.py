@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from crc32c import crc32c
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 
 VERSION = 1
 _MAGIC = b"METERCAST"

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from metercast.stream.errors import ServiceError
+from metercast.stream.common.errors import ServiceError
 from metercast.stream.state.format import DamagedState, pack, unpack
 
 _TABLES = (

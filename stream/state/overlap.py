@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from metercast.stream.engine.align import LATE_WINDOW
-from metercast.stream.engine.roster import Roster
-from metercast.stream.readings import Readings, Reason, Reject
+from metercast.stream.common.readings import Readings, Reason, Reject
+from metercast.stream.engine.meters.align import LATE_WINDOW
+from metercast.stream.engine.meters.meter_index import Roster
 
 _COLUMNS = ("meter", "time", "value", "censored", "temperature", "place")
 _UNMARKED = [0]

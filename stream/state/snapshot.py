@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.readings import Origin
+from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.errors import InputError
-from metercast.stream.readings import Origin
-from metercast.stream.settings import Settings
-from metercast.stream.state import feeders
+from metercast.stream.state import feeder_blobs
 from metercast.stream.state.format import (
     DamagedState,
     from_array,
@@ -21,7 +21,7 @@ from metercast.stream.state.format import (
     to_array,
     unpack,
 )
-from metercast.stream.state.model import load_model, save_model
+from metercast.stream.state.model_blob import load_model, save_model
 
 
 def save_head(engine: Engine) -> bytes:
@@ -38,18 +38,18 @@ def save_head(engine: Engine) -> bytes:
 
 def stored_names(engine: Engine) -> list[str]:
     """The names under which `save_meter` gives the blobs of meters and feeders."""
-    return [*filter(None, engine.roster.names), *feeders.stored_names(engine.network)]
+    return [*filter(None, engine.roster.names), *feeder_blobs.stored_names(engine.network)]
 
 
 def take_changed(engine: Engine) -> list[str]:
     """Those whose blobs may have changed since the last call."""
-    return [*engine.roster.take_changed(), *feeders.take_changed(engine.network)]
+    return [*engine.roster.take_changed(), *feeder_blobs.take_changed(engine.network)]
 
 
 def save_meter(engine: Engine, name: str) -> bytes:
     roster, network = engine.roster, engine.network
-    if network and feeders.is_feeder(name):
-        return pack(feeders.save_feeder(network, name))
+    if network and feeder_blobs.is_feeder(name):
+        return pack(feeder_blobs.save_feeder(network, name))
     slot = int(roster.look_up([name])[0])
     if slot < 0:
         raise KeyError(name)
@@ -61,7 +61,7 @@ def save_meter(engine: Engine, name: str) -> bytes:
             "track": from_array(track),
             "queue": from_array(roster.queues[slot, : track["waiting"][0]]),
             "model": None if buffer is None else save_model(buffer),
-            **feeders.save_member(network, name),
+            **feeder_blobs.save_member(network, name),
         }
     )
 
@@ -76,7 +76,7 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
         _check_settings(content["settings"], engine.settings, where)
         engine.origins[:] = [Origin(*origin) for origin in content["origins"]]
         engine.roster.reserve(content["slots"])
-        stored = feeders.Stored()
+        stored = feeder_blobs.Stored()
         for each in map(unpack, meters):
             if "feeder" not in each:
                 _restore_meter(engine, each)

@@ -16,16 +16,16 @@ import pytest
 import yaml
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.pipeline import Pipeline
+from metercast.stream.inputs.sites_file import Site
 from metercast.stream.monitor.address import Address
-from metercast.stream.monitor.metrics import Metrics
+from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.server import Server
 from metercast.stream.monitor.web import Readiness, create_app
-from metercast.stream.pipeline import Pipeline
-from metercast.stream.settings import Emit, Settings
-from metercast.stream.simulation import meter_names, simulate
-from metercast.stream.sinks import NullSink
-from metercast.stream.sites import Site
+from metercast.stream.outputs.sinks import NullSink
+from metercast.stream.simulation.meters import meter_names, simulate
 from support.broker import free_port
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from prometheus_client import CollectorRegistry
 
+from metercast.stream.common.settings import Settings
 from metercast.stream.dashboard.api import Dashboard, routes
+from metercast.stream.dashboard.meter_store import Store
 from metercast.stream.dashboard.recorder import Recorder
-from metercast.stream.dashboard.store import Store
 from metercast.stream.engine.engine import Engine
-from metercast.stream.monitor.metrics import Metrics
+from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.web import Readiness, create_app
-from metercast.stream.settings import Settings
 from support.engine import batch
 from support.results import reading, result
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.readings import Origin, Readings
-from metercast.stream.settings import Settings
 
 HOUR, DAY = 3600, 86400
 

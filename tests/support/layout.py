@@ -2,15 +2,15 @@
 
 import msgspec
 
-from metercast.models.load import state as model
-from metercast.stream.engine import align
+from metercast.models.load import layout as model
+from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.settings import Settings
+from metercast.stream.engine.meters import align
 from metercast.stream.state import cursor
 from metercast.stream.state.format import unpack
 from metercast.stream.state.snapshot import save_head, save_meter, stored_names
 from support.engine import DAY, batch, series
-from support.network import homes, rows_of, sites_of
+from support.feeders import homes, rows_of, sites_of
 
 _SLOT_ROWS = "PROFILE SPREAD SEEN WEIGHT EXPECTED OBSERVED JUMPS ERRORS BASELINES COEFFICIENTS"
 

@@ -3,8 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
-from metercast.stream.network.records import (
+from metercast.stream.engine.feeders.feeder_records import (
     Alert,
     AlertState,
     AlertType,
@@ -13,6 +12,7 @@ from metercast.stream.network.records import (
     Status,
     moment,
 )
+from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
 
 
 def reading(meter, time, value, censored=False):

@@ -4,13 +4,13 @@ import threading
 from contextlib import closing
 from pathlib import Path
 
-from metercast.stream.cli.keeping import open_sink
+from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.formats.options import ReadOptions
-from metercast.stream.settings import Horizon, Settings
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job.persistence import open_sink
 from metercast.stream.state.durable import DurablePipeline
 from metercast.stream.state.folder import Folder
-from metercast.stream.state.inputs import Inputs
+from metercast.stream.state.resumed_input import Inputs
 
 SHORT = Settings(horizon=Horizon(steps=2), levels=(0.1, 0.5, 0.9))
 

@@ -5,16 +5,17 @@ from typing import Annotated
 
 import typer
 
-from metercast.stream.cli import endpoints, machine, options
+from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import printable, say
-from metercast.stream.errors import InputError
-from metercast.stream.formats.options import ReadOptions
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Emit, Horizon, Settings, parse_duration, parse_levels
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job import endpoints, machine
 from metercast.stream.kafka.url import is_kafka
-from metercast.stream.settings import Emit, Horizon, Settings, parse_duration, parse_levels
-from metercast.stream.sinks import NullSink, Output
+from metercast.stream.outputs.sinks import NullSink, Output
 
 
 def backtest(
@@ -101,13 +102,13 @@ def backtest(
 
     import msgspec
 
-    from metercast.stream.backtest.scorer import Scorer
-    from metercast.stream.backtest.summary import summarise
-    from metercast.stream.backtest.tables import as_text
-    from metercast.stream.cli.job import Job
-    from metercast.stream.cli.weather_log import WeatherLog
-    from metercast.stream.sites import read_sites
-    from metercast.stream.weather import following, open_weather
+    from metercast.stream.backtest.score_tables import as_text
+    from metercast.stream.inputs.sites_file import read_sites
+    from metercast.stream.job.runner import Job
+    from metercast.stream.job.weather_log import WeatherLog
+    from metercast.stream.kafka.weather_topic import following, open_weather
+    from metercast.stream.scoring.scorer import Scorer
+    from metercast.stream.scoring.summary import summarise
 
     log = WeatherLog(endless=False)
     known = open_weather(weather, read_sites(sites), tz, log.rejects.add, date_order)

@@ -5,11 +5,12 @@ from typing import Annotated, Any, BinaryIO, cast
 
 import typer
 
-from metercast.stream.cli import endpoints, options
+from metercast.stream.cli import options
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import count, say
-from metercast.stream.formats.options import ReadOptions
-from metercast.stream.sinks import Output
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job import endpoints
+from metercast.stream.outputs.sinks import Output
 
 
 class _WholeLines(io.RawIOBase):
@@ -57,8 +58,8 @@ def convert(
     endpoints.check_files(files, "convert")
     endpoints.check_distinct(files, "-")
 
-    from metercast.stream.cli.convert import convert as write_csv
-    from metercast.stream.cli.rejects import RejectLog
+    from metercast.stream.cli.readings_printer import convert as write_csv
+    from metercast.stream.job.reject_log import RejectLog
 
     unused = context.with_resource(endpoints.open_rejects(rejects_path, [*files]))
     rejects = RejectLog(file=unused)

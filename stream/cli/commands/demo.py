@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metercast.stream.cli import endpoints, machine, options
+from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import count, say
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import DAY, Emit, Settings
+from metercast.stream.job import endpoints, machine
 from metercast.stream.monitor.address import Address
-from metercast.stream.settings import DAY, Emit, Settings
-from metercast.stream.sinks import NullSink, Output
+from metercast.stream.outputs.sinks import NullSink, Output
 
 if TYPE_CHECKING:
-    from metercast.stream.readings import Readings
+    from metercast.stream.common.readings import Readings
 
 _LIVE_DAYS = 1800  # a day of the wall clock, at an interval a second
 
@@ -81,11 +82,11 @@ def demo(
     stdout_taken = "-" in targets.values()
     bar = ProgressBar("Forecasting", wanted=not (live or (stdout_taken and os.isatty(1))))
 
-    from metercast.stream import simulation
     from metercast.stream.cli.demo_view import DemoView
-    from metercast.stream.cli.job import Job
-    from metercast.stream.engine.weather import Weather
-    from metercast.stream.simulated_sites import simulate_sites, sites_to_csv
+    from metercast.stream.common.weather import Weather
+    from metercast.stream.job.runner import Job
+    from metercast.stream.simulation import meters as simulation
+    from metercast.stream.simulation.feeder_sites import simulate_sites, sites_to_csv
 
     weather, rows = Weather(), simulation.simulate_weather(days + live * _LIVE_DAYS, seed)
     weather.add(rows)

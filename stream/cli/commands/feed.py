@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metercast.stream.cli import endpoints, options
+from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import count, say
-from metercast.stream.errors import InputError
-from metercast.stream.formats.options import ReadOptions
+from metercast.stream.common.errors import InputError
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job import endpoints
 from metercast.stream.kafka.url import KafkaUrl
 
 if TYPE_CHECKING:
-    from metercast.stream.readings import Readings
+    from metercast.stream.common.readings import Readings
 
 
 def feed(
@@ -69,10 +70,10 @@ def feed(
         raise InputError(f"--rate must be a positive number of readings a second, not {rate:g}")
     shutdown.expected = live = any(endpoints.is_live(file) for file in sources)
 
-    from metercast.stream.cli.rejects import RejectLog
-    from metercast.stream.formats.files import read_files
-    from metercast.stream.kafka.feed import feed as publish
-    from metercast.stream.sites import feeders_of, read_sites
+    from metercast.stream.inputs.files import read_files
+    from metercast.stream.inputs.sites_file import feeders_of, read_sites
+    from metercast.stream.job.reject_log import RejectLog
+    from metercast.stream.kafka.publisher import feed as publish
 
     feeders = feeders_of(read_sites(sites))
     read_options = replace(read_options, by_time=bool(feeders))

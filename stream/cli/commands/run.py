@@ -7,16 +7,17 @@ from typing import Annotated
 
 import typer
 
-from metercast.stream.cli import endpoints, keeping, machine, options
+from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
-from metercast.stream.errors import InputError
-from metercast.stream.formats.options import ReadOptions
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Emit, Horizon, Settings, parse_duration, parse_levels
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job import endpoints, machine, persistence
 from metercast.stream.kafka.url import is_kafka
 from metercast.stream.monitor.address import Address
-from metercast.stream.settings import Emit, Horizon, Settings, parse_duration, parse_levels
 
 
 def run(
@@ -131,12 +132,12 @@ def run(
         "worker_id": worker_id,
         "snapshot_every": snapshot_every,
     }
-    keeping.check(sources, out, state, group, **of_group)
+    persistence.check(sources, out, state, group, **of_group)
     every = parse_duration(checkpoint_every, "--checkpoint-every")
     live = any(endpoints.is_live(source) for source in sources)
     shutdown.expected = live and not stop_at_end
 
-    from metercast.stream.sites import describe, feeders_of, read_sites
+    from metercast.stream.inputs.sites_file import describe, feeders_of, read_sites
 
     places = read_sites(sites)
     feeders = feeders_of(places)
@@ -145,25 +146,25 @@ def run(
     read_options = replace(read_options, by_time=bool(feeders))
     bar = ProgressBar("Forecasting", wanted=not (out == "-" and os.isatty(1)))
     if group is not None:
-        worker = keeping.worker_options(
+        worker = persistence.worker_options(
             sources, read_options, out, group, stop_at_end=stop_at_end, sites=places, **of_group
         )
     elif state is not None:
         from metercast.stream.state.folder import Folder
-        from metercast.stream.state.inputs import Inputs
+        from metercast.stream.state.resumed_input import Inputs
 
         inputs = Inputs(sources, read_options, bar.reach)
         folder = context.with_resource(closing(Folder(state)))
         folder.lock()
-        sink = keeping.open_sink(out, folder.path)
+        sink = persistence.open_sink(out, folder.path)
     else:
         batches = endpoints.open_source(sources, read_options, stop_at_end, bar.reach)
         sink = endpoints.open_sink(out)
 
-    from metercast.stream.cli.feeder_log import FeederLog
-    from metercast.stream.cli.job import Job
-    from metercast.stream.cli.weather_log import WeatherLog
-    from metercast.stream.weather import following, open_weather
+    from metercast.stream.job.feeder_log import FeederLog
+    from metercast.stream.job.runner import Job
+    from metercast.stream.job.weather_log import WeatherLog
+    from metercast.stream.kafka.weather_topic import following, open_weather
 
     log, feeder_log = WeatherLog(endless=live), FeederLog(feeders)
     known = open_weather(weather, places, tz, log.rejects.add, date_order)

@@ -10,9 +10,9 @@ import typer
 from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.terminal import say
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
-from metercast.stream.sinks import Output
+from metercast.stream.outputs.sinks import Output
 
 if TYPE_CHECKING:
     from metercast.stream.state.snapshot import StoredMeter
@@ -84,11 +84,11 @@ def forget(
     """Erase one meter's readings and model from the state."""
     place, name = _place_and_meter(words, folder)
     if is_kafka(place):
-        from metercast.stream.kafka.worker import admin as topic
+        from metercast.stream.kafka.worker import group_admin as topic
 
         held = topic.forget_meter(KafkaUrl.parse(place), _required(group), name, state_topic)
     else:
-        from metercast.stream.state.admin import forget_meter
+        from metercast.stream.state.folder_admin import forget_meter
 
         held = forget_meter(place, name)
     if not held:
@@ -121,11 +121,11 @@ def _meters(place: str, group: str | None, state_topic: str | None) -> Iterator[
     from metercast.stream.state.snapshot import inspect_meter
 
     if is_kafka(place):
-        from metercast.stream.kafka.worker import admin as topic
+        from metercast.stream.kafka.worker import group_admin as topic
 
         blobs = topic.stored_meters(KafkaUrl.parse(place), _required(group), state_topic)
     else:
-        from metercast.stream.state.admin import stored_meters
+        from metercast.stream.state.folder_admin import stored_meters
 
         blobs = stored_meters(place)
     try:

@@ -9,10 +9,10 @@ from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
-from metercast.stream.formats.options import ReadOptions
+from metercast.stream.common.settings import find_zone
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.monitor.address import Address
-from metercast.stream.settings import find_zone
 
 
 def view(
@@ -53,10 +53,10 @@ def view(
     read_options = ReadOptions(tz, stamps, values, unit=unit, interval=step)
 
     from metercast.stream.dashboard.api import Dashboard
-    from metercast.stream.dashboard.records import Collector
+    from metercast.stream.dashboard.collector import Collector
+    from metercast.stream.dashboard.meter_store import Store
     from metercast.stream.dashboard.serving import new_registry, serve
-    from metercast.stream.dashboard.store import Store
-    from metercast.stream.dashboard.topics import follow
+    from metercast.stream.dashboard.topic_reader import follow
     from metercast.stream.monitor.web import Readiness
 
     store, readiness = Store(), Readiness(shutdown.stopping)

@@ -6,20 +6,20 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.weather import Weather
 from metercast.stream.engine.results import Result
-from metercast.stream.engine.weather import Weather
-from metercast.stream.errors import ServiceError
-from metercast.stream.kafka.client import Client, Messages, Partition
-from metercast.stream.kafka.failures import Permanent
-from metercast.stream.kafka.worker.layout import Layout
-from metercast.stream.kafka.worker.ledger import Ledger, Record
-from metercast.stream.kafka.worker.options import WorkerOptions, session_seconds
+from metercast.stream.kafka.clients.failures import Permanent
+from metercast.stream.kafka.clients.interface import Client, Messages, Partition
+from metercast.stream.kafka.weather_topic import TopicWeather
+from metercast.stream.kafka.worker.group_topics import Layout
+from metercast.stream.kafka.worker.partition_state import Outcome
 from metercast.stream.kafka.worker.reporter import Reporter
 from metercast.stream.kafka.worker.restore import Restorer
-from metercast.stream.kafka.worker.shard import Outcome
-from metercast.stream.kafka.worker.writer import Writer
-from metercast.stream.settings import Emit, Settings
-from metercast.stream.weather import TopicWeather
+from metercast.stream.kafka.worker.snapshot_writer import Ledger, Record
+from metercast.stream.kafka.worker.transactions import Writer
+from metercast.stream.kafka.worker.worker_options import WorkerOptions, session_seconds
 
 IDLE_SECONDS = 0.2
 LOOK_SECONDS = 2.0  # between looks at the lag, which also show that the broker is there

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from metercast.stream.kafka.worker.shard import Letter, Outcome
-from metercast.stream.pipeline import Observer
+from metercast.stream.engine.pipeline import Observer
+from metercast.stream.kafka.worker.partition_state import Letter, Outcome
 
 
 class Reporter:

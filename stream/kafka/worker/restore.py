@@ -6,18 +6,18 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
-from metercast.stream.engine.weather import Weather
-from metercast.stream.errors import InputError
-from metercast.stream.kafka.client import Admin, Consumer, Member, Partition
-from metercast.stream.kafka.reading import read_range
-from metercast.stream.kafka.worker.layout import Layout, check_state_partitions
-from metercast.stream.kafka.worker.ledger import Ledger
-from metercast.stream.kafka.worker.options import WorkerOptions
-from metercast.stream.kafka.worker.shard import Shard
-from metercast.stream.kafka.worker.store import Snapshot, Stored
-from metercast.stream.settings import Settings
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Settings
+from metercast.stream.common.weather import Weather
+from metercast.stream.kafka.clients.interface import Admin, Consumer, Member, Partition
+from metercast.stream.kafka.partition_range import read_range
+from metercast.stream.kafka.weather_topic import TopicWeather
+from metercast.stream.kafka.worker.group_topics import Layout, check_state_partitions
+from metercast.stream.kafka.worker.partition_state import Shard
+from metercast.stream.kafka.worker.snapshot_writer import Ledger
+from metercast.stream.kafka.worker.state_topic import Snapshot, Stored
+from metercast.stream.kafka.worker.worker_options import WorkerOptions
 from metercast.stream.state.format import DamagedState
-from metercast.stream.weather import TopicWeather
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from metercast.models import LoadForecaster
-from metercast.models.load.state import header
+from metercast.models.load.layout import header
 from support.engine import load
 
 LEVELS = (0.05, 0.5, 0.95)

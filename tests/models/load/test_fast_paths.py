@@ -5,9 +5,10 @@ import pytest
 
 from metercast.models.core.median import l1_median
 from metercast.models.core.weights import LAPLACE, log_weight
-from metercast.models.load import likeness, path, ridge
+from metercast.models.load import costs, ridge
+from metercast.models.load import median_path as path
 from metercast.models.load.floats import F
-from metercast.models.load.state import ANALOG_DAYS
+from metercast.models.load.layout import ANALOG_DAYS
 from support.native import native
 
 solve, median_path = native(ridge.solve), native(path.median_path)
@@ -55,6 +56,6 @@ def test_the_path_is_the_l1_median(steps, seed):
 
 def test_the_tables_hold_the_recursive_weight():
     for i in (1, 7, ANALOG_DAYS):
-        cost = likeness._NARROWING[i] * 2.5 + likeness._ARRIVAL_COST[i]
-        exact = log_weight(i / ANALOG_DAYS, 2.5, 1.0, likeness.A, 1.0, LAPLACE)
+        cost = costs._NARROWING[i] * 2.5 + costs._ARRIVAL_COST[i]
+        exact = log_weight(i / ANALOG_DAYS, 2.5, 1.0, costs.A, 1.0, LAPLACE)
         assert -cost == pytest.approx(exact, rel=1e-5)

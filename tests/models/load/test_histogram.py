@@ -7,7 +7,7 @@ from metercast.models.core.survival import inverse_probability_weights
 from metercast.models.load import floats
 from metercast.models.load.floats import MISSING, F
 from metercast.models.load.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
-from metercast.models.load.state import GRID, LEVELS
+from metercast.models.load.layout import GRID, LEVELS
 from support.native import native
 
 decay, decode, encode = map(native, (floats.decay, floats.decode, floats.encode))

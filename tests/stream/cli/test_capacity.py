@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from metercast.stream.cli.machine import default_max_meters, default_threads
 from metercast.stream.cli.options import eviction_seconds
-from metercast.stream.errors import InputError
-from metercast.stream.settings import DAY
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import DAY
+from metercast.stream.job.machine import default_max_meters, default_threads
 from support.command import HEADER, metercast, records, rows
 
 V2 = {

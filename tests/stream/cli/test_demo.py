@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from metercast.stream.simulated_sites import simulate_sites
-from metercast.stream.simulation import meter_names, simulate
+from metercast.stream.simulation.feeder_sites import simulate_sites
+from metercast.stream.simulation.meters import meter_names, simulate
 from support.command import metercast, records
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from metercast.stream.cli.app import app
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from support.command import HEADER, records, rows
 
 ZONES = {"fluvius": "Europe/Brussels", "homewizard": "Europe/Amsterdam"}

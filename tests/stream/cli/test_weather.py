@@ -1,7 +1,7 @@
 import pytest
 
-from metercast.stream.cli.weather_log import WeatherLog
-from metercast.stream.engine.weather import WEATHER_STALE
+from metercast.stream.common.weather import WEATHER_STALE
+from metercast.stream.job.weather_log import WeatherLog
 from support.command import metercast, records
 from support.results import forecast, result
 

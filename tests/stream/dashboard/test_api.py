@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from metercast.stream.dashboard.records import Collector
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Horizon
+from metercast.stream.dashboard.collector import Collector
 from metercast.stream.dashboard.serving import read_token
 from metercast.stream.engine.engine import Engine
-from metercast.stream.errors import InputError
-from metercast.stream.settings import Horizon
 from support.dashboard import Site
 from support.engine import DAY, MONDAY, batch, load, series
 

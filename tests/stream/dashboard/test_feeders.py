@@ -3,9 +3,9 @@ import json
 import msgspec
 import pytest
 
-from metercast.stream.dashboard.records import Collector
-from metercast.stream.dashboard.store import Store
-from metercast.stream.sites import Site as Place
+from metercast.stream.dashboard.collector import Collector
+from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.inputs.sites_file import Site as Place
 from support.dashboard import Site
 from support.engine import DAY, HOUR, MONDAY, batch, load, series
 from support.results import alert, cleared, estimate, outlook, status

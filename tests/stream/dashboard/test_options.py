@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from metercast.stream.dashboard import serving
 from metercast.stream.dashboard.api import Dashboard
-from metercast.stream.dashboard.store import Store
+from metercast.stream.dashboard.meter_store import Store
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.web import Readiness
 from support.command import HEADER, metercast, rows, started, wait_for

@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
+from metercast.stream.inputs.sites_file import Site as Place
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.server import Server
-from metercast.stream.sites import Site as Place
 from support.browser import chromium
 from support.command import started, wait_for
 from support.dashboard import Site

@@ -3,7 +3,7 @@ import threading
 
 import numpy as np
 
-from metercast.stream.dashboard.store import KEPT_READINGS, Store
+from metercast.stream.dashboard.meter_store import KEPT_READINGS, Store
 
 
 def test_any_batching_keeps_the_newest_readings_with_their_corrections():

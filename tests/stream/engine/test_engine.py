@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from metercast.models import LoadForecaster
-from metercast.stream.settings import Emit, Horizon
+from metercast.stream.common.settings import Emit, Horizon
 from support.engine import DAY, HOUR, MONDAY, at, load, run, series
 
 

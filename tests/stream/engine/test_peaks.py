@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from metercast.stream.settings import Emit, Horizon
+from metercast.stream.common.settings import Emit, Horizon
 from support.engine import DAY, MONDAY, at, load, run, series
 
 DAYS = 400

@@ -5,8 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from metercast.stream.engine.clock import from_wall, to_wall, zone_table
-from metercast.stream.readings import EARLIEST_TIME, LATEST_TIME
+from metercast.stream.common.readings import EARLIEST_TIME, LATEST_TIME
+from metercast.stream.common.zones import from_wall, to_wall, zone_table
 
 both_ways = numba.njit(lambda zone, time: (to_wall(zone, time), from_wall(zone, time)))
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from metercast.models.core.jit import compiled
-from metercast.stream.engine.weather import (
+from metercast.models.compiling.jit import compiled
+from metercast.stream.common.weather import (
     UNDATED,
     WEATHER_MISSING,
     WEATHER_OK,

@@ -6,10 +6,10 @@ from statistics import median
 
 import pytest
 
-from metercast.stream.errors import InputError
-from metercast.stream.formats.messages import decode_messages
-from metercast.stream.kafka.feed import feed
-from metercast.stream.readings import Origin
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.readings import Origin
+from metercast.stream.inputs.messages.json_objects import decode_messages
+from metercast.stream.kafka.publisher import feed
 from support.broker import consume, create
 
 pytestmark = pytest.mark.kafka

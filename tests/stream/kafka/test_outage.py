@@ -7,8 +7,9 @@ from itertools import islice
 
 import pytest
 
-from metercast.stream.errors import ServiceError
-from metercast.stream.kafka import limits, source
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.kafka import source
+from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS

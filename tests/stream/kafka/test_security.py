@@ -11,14 +11,14 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization as pem
 
-from metercast.stream.errors import InputError, ServiceError
-from metercast.stream.kafka.client import client_for
-from metercast.stream.kafka.refusal import RefusedError, diagnose, raise_if_refused
+from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.kafka.clients.interface import client_for
+from metercast.stream.kafka.clients.refusal import RefusedError, diagnose, raise_if_refused
 from metercast.stream.kafka.security import MECHANISMS, Security, variable
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
-from metercast.stream.weather import open_weather
+from metercast.stream.kafka.weather_topic import open_weather
 from support.broker import Broker, consume, create, free_port, require_tools
 from support.command import HEADER, metercast, rows, started, wait_for
 
@@ -227,8 +227,8 @@ def test_a_refusal_says_why(listeners, configure, listener, settings, cause):
 
 @pytest.mark.kafka
 def test_each_library_checks_the_host_name(listeners, configure, client, monkeypatch):
-    monkeypatch.setattr("metercast.stream.kafka.limits.CONNECT_MS", 1_000)
-    monkeypatch.setattr("metercast.stream.kafka.refusal.diagnose", lambda url: None)
+    monkeypatch.setattr("metercast.stream.kafka.clients.limits.CONNECT_MS", 1_000)
+    monkeypatch.setattr("metercast.stream.kafka.clients.refusal.diagnose", lambda url: None)
     configure({"security_protocol": "SSL"})
     with pytest.raises(ServiceError, match="cannot reach"):
         client_for(topic(listeners["MISNAMED"], client)).admin()

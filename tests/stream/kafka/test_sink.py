@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from metercast.stream.errors import ServiceError
-from metercast.stream.kafka import limits
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.sink import TopicSink
 from metercast.stream.kafka.url import KafkaUrl
 from support.broker import consume, create

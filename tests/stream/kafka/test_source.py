@@ -7,7 +7,7 @@ from statistics import median
 
 import pytest
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.kafka import source
 from metercast.stream.kafka.source import read_topic
 from support.broker import admin, create, producer, publish

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
 
 

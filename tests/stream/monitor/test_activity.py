@@ -2,8 +2,8 @@ from dataclasses import replace
 
 from prometheus_client import CollectorRegistry
 
+from metercast.stream.common.settings import DAY
 from metercast.stream.monitor.activity import Activity
-from metercast.stream.settings import DAY
 from support.results import forecast, reading, result
 
 NOW, HOUR = 20_000 * DAY, 3600

@@ -2,11 +2,11 @@ import threading
 
 from prometheus_client import CollectorRegistry
 
+from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.monitor.audits import Audits
-from metercast.stream.monitor.metrics import Metrics
+from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.web import Readiness, create_app
-from metercast.stream.settings import Settings
+from metercast.stream.scoring.audits import Audits
 from support.engine import batch, load, series
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from metercast.stream.monitor.metrics import Metrics
-from metercast.stream.settings import Settings
+from metercast.stream.common.settings import Settings
+from metercast.stream.monitor.prometheus import Metrics
 from support.results import forecast, reading, result
 
 LEVELS = (0.1, 0.9)

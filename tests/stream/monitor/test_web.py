@@ -3,7 +3,7 @@ import threading
 import pytest
 from prometheus_client import CollectorRegistry
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.web import Readiness, create_app
 

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from metercast.stream.formats.files import read_files
-from metercast.stream.state import inputs
+from metercast.stream.inputs.files import read_files
+from metercast.stream.state import resumed_input
 from metercast.stream.state.overlap import select
 
 
@@ -18,6 +18,6 @@ def batch_size(monkeypatch):
                     part = select(batch, slice(at, at + size))
                     yield replace(part, rejects=[] if at else batch.rejects)
 
-        monkeypatch.setattr(inputs, "read_files", read)
+        monkeypatch.setattr(resumed_input, "read_files", read)
 
     return choose

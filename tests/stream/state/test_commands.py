@@ -5,11 +5,11 @@ import pytest
 
 from metercast.stream.cli.app import app
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.errors import InputError
-from metercast.stream.kafka.worker import run as worker
-from metercast.stream.pipeline import Observer
-from metercast.stream.state.admin import stored_meters
+from metercast.stream.common.errors import InputError
+from metercast.stream.engine.pipeline import Observer
+from metercast.stream.kafka.worker import supervisor as worker
 from metercast.stream.state.folder import Folder
+from metercast.stream.state.folder_admin import stored_meters
 from metercast.stream.state.format import unpack
 from support.command import HEADER, metercast, rows, small_disk, started, wait_for
 from support.state import contents, run

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from metercast.stream.state.admin import stored_meters
+from metercast.stream.state.folder_admin import stored_meters
 from metercast.stream.state.format import VERSION
 from metercast.stream.state.snapshot import inspect_meter
 from support.command import metercast

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from metercast.stream.errors import InputError
+from metercast.stream.common.errors import InputError
 from metercast.stream.state.folder import Folder
 
 

@@ -6,14 +6,14 @@ from itertools import count
 
 import pytest
 
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Emit
 from metercast.stream.engine.engine import Engine
-from metercast.stream.errors import InputError
-from metercast.stream.formats.files import read_files
-from metercast.stream.formats.options import ReadOptions
-from metercast.stream.pipeline import Observer
-from metercast.stream.settings import Emit
+from metercast.stream.engine.pipeline import Observer
+from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.state.generation import Generation
-from metercast.stream.state.output import ResumedFile
+from metercast.stream.state.resumed_output import ResumedFile
 from support.command import HEADER, rows
 from support.state import SHORT, contents, run
 

@@ -3,9 +3,9 @@ import struct
 import numpy as np
 import pytest
 
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.errors import InputError
-from metercast.stream.settings import Emit, Horizon, Settings
 from metercast.stream.state import format as state_format
 from metercast.stream.state.format import DamagedState, pack, unpack
 from metercast.stream.state.snapshot import inspect_meter, restore, save_head, save_meter

@@ -13,14 +13,14 @@ from zlib import crc32
 
 import pytest
 
+from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.formats.files import read_files
-from metercast.stream.formats.options import ReadOptions
-from metercast.stream.kafka.worker.options import SESSION_VARIABLE, TRANSACTION_VARIABLE
-from metercast.stream.kafka.worker.run import WorkerOptions, run_worker
-from metercast.stream.pipeline import Observer
-from metercast.stream.settings import Horizon, Settings
-from metercast.stream.weather import open_weather
+from metercast.stream.engine.pipeline import Observer
+from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
+from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
 from support.broker import consume, create, producer
 
 PATIENCE = 120  # seconds; only a guard against hanging

@@ -7,7 +7,7 @@ import signal
 import sys
 
 from metercast.stream.cli import main
-from metercast.stream.kafka.worker.writer import Writer
+from metercast.stream.kafka.worker.transactions import Writer
 
 fault, commit, commits = signal.Signals[sys.argv.pop(1)], Writer.commit, itertools.count(1)
 

@@ -7,9 +7,9 @@ import threading
 
 import pytest
 
-from metercast.stream.kafka import limits
-from metercast.stream.kafka.worker.options import SESSION_VARIABLE, TRANSACTION_VARIABLE
-from metercast.stream.kafka.worker.writer import Writer
+from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.worker.transactions import Writer
+from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
 from support.broker import consume
 
 pytestmark = pytest.mark.kafka

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from metercast.stream.cli.feeder_log import FeederLog
+from metercast.stream.common.settings import Emit
 from metercast.stream.engine.engine import Engine
-from metercast.stream.formats.messages import encode_readings
-from metercast.stream.kafka.client import LEARN, MARK
-from metercast.stream.kafka.feed import feed
-from metercast.stream.kafka.worker.admin import stored_meters
-from metercast.stream.kafka.worker.run import WorkerOptions, run_worker
-from metercast.stream.settings import Emit
-from metercast.stream.sites import feeders_of
+from metercast.stream.inputs.messages.json_objects import encode_readings
+from metercast.stream.inputs.sites_file import feeders_of
+from metercast.stream.job.feeder_log import FeederLog
+from metercast.stream.kafka.clients.interface import LEARN, MARK
+from metercast.stream.kafka.publisher import feed
+from metercast.stream.kafka.worker.group_admin import stored_meters
+from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
 from support.broker import producer
 from support.engine import HOUR, batch
-from support.network import homes, rows_of, sites_of
+from support.feeders import homes, rows_of, sites_of
 
 pytestmark = pytest.mark.kafka
 

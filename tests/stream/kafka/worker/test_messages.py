@@ -2,7 +2,7 @@
 
 import pytest
 
-from metercast.stream.kafka.worker.admin import forget_meter, stored_meters
+from metercast.stream.kafka.worker.group_admin import forget_meter, stored_meters
 from metercast.stream.state.snapshot import inspect_meter
 from support.broker import consume, producer
 from support.command import HEADER, metercast, rows

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from metercast.stream.engine.engine import Engine
-from metercast.stream.formats.files import read_files
-from metercast.stream.formats.options import ReadOptions, Unit, Values
+from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.read_options import ReadOptions, Unit, Values
 from metercast.stream.kafka.source import read_topic
 from support.broker import consume
 

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import pytest
 from kafka import TopicPartition
 
-from metercast.stream.errors import InputError
-from metercast.stream.weather import open_weather
+from metercast.stream.common.errors import InputError
+from metercast.stream.kafka.weather_topic import open_weather
 from support.broker import admin, consume, create, producer, publish
 
 pytestmark = pytest.mark.kafka

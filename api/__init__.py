@@ -1,0 +1,1 @@
+"""Streaming probabilistic load forecasts for smart meters."""

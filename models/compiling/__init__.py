@@ -1,0 +1,1 @@
+"""How functions are compiled and cached. There is no mathematics here."""

@@ -1,0 +1,70 @@
+"""The scores as rows of text, for the terminal and for the report."""
+
+from metercast.stream.common.settings import DAY
+from metercast.stream.scoring.summary import Score, Section, Summary
+
+LABELS = {
+    "metercast": "metercast",
+    "yesterday": "Yesterday",
+    "last_week": "Last week",
+    "last_28_days": "Last 28 days",
+}
+
+
+def duration(seconds: int) -> str:
+    for size, unit in ((DAY, "d"), (3600, "h")):
+        if seconds % size == 0:
+            return f"{seconds // size} {unit}"
+    return f"{seconds / 60:g} min"
+
+
+def figure(value: float | None, form: str = "#.4g") -> str:
+    return "-" if value is None else format(value, form).removesuffix(".")
+
+
+def cells(score: Score, with_l1: bool) -> list[str]:
+    l1 = [figure(score.mae_l1_median)] if with_l1 else []
+    losses = [figure(score.ratio, ".3f"), figure(score.pinball), figure(score.mae)]
+    return [*losses, *l1, figure(score.coverage, ".1%")]
+
+
+def method_rows(section: Section, with_l1: bool) -> list[list[str]]:
+    """The header, then a row a method."""
+    header = ["Method", "Ratio", "Pinball", "MAE", *(["MAE L1"] if with_l1 else []), "Coverage"]
+    return [header, *([LABELS[m], *cells(s, with_l1)] for m, s in section.methods.items())]
+
+
+def extent(section: Section) -> str:
+    meters = len(section.by_meter)
+    outcomes = f"{section.outcomes:,} outcome{'s' * (section.outcomes != 1)}"
+    return f"{outcomes} of {meters:,} meter{'s' * (meters != 1)}"
+
+
+def legend(summary: Summary) -> list[str]:
+    lines = [
+        "Ratio: pinball loss over that of the last 28 days' quantiles; lower is better.",
+        "Pinball and MAE: kWh per interval. MAE is of the median, MAE L1 of the L1-median.",
+    ]
+    if len(summary.levels) > 1:
+        low, high = 100 * summary.levels[0], 100 * summary.levels[-1]
+        lines.append(f"Coverage: outcomes in the {low:g}-{high:g}% band; ideally {high - low:g}%.")
+    return [*lines, f"Means over meters, after a warm-up of {duration(summary.warm_up)}."]
+
+
+NO_PEAKS = "no day after the warm-up is complete, uncensored and has such a day a week before"
+
+
+def as_text(summary: Summary) -> str:
+    origin = "from each local midnight" if summary.emit == "day" else "after every reading"
+    lines = [f"Load, forecast {origin}: {extent(summary.load)}"]
+    lines += _aligned(method_rows(summary.load, with_l1=True))
+    if summary.peak:
+        lines += ["", f"Daily peak: {extent(summary.peak)}"]
+        lines += _aligned(method_rows(summary.peak, with_l1=False))
+    else:
+        lines += ["", f"Daily peak: {NO_PEAKS}"]
+    return "\n".join([*lines, "", *legend(summary), ""])
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    return [f"  {name:<12}" + "".join(f" {cell:>10}" for cell in rest) for name, *rest in rows]

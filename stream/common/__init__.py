@@ -1,0 +1,1 @@
+"""What all other packages speak: readings, sites, weather, settings, errors, zones, intervals."""

@@ -1,0 +1,52 @@
+"""Feeders, as the JSON documents of the API."""
+
+import numpy as np
+
+from metercast.stream.dashboard import alert_list
+from metercast.stream.dashboard.documents import Document, is_missing, number, stamp
+from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.monitor.feeder_status import Feeder
+
+
+def search(feeders: list[Feeder], text: str) -> list[Feeder]:
+    """Those whose name holds `text` in any case."""
+    text = text.casefold()
+    return [each for each in feeders if text in each.status.feeder.casefold()]
+
+
+def entry(feeder: Feeder, clock: int) -> Document:
+    outlook, risk = feeder.status.outlook, feeder.risk(clock)
+    if outlook is None:
+        status = "waiting"
+    elif risk is None:
+        status = "stale"
+    elif feeder.is_at_risk(clock):
+        status = "at_risk"
+    else:
+        status = "warming_up" if outlook.warming_up else "ok"
+    return {
+        "feeder": feeder.status.feeder,
+        "status": status,
+        "start": outlook and outlook.start,
+        "members": outlook and outlook.members,
+        "reporting": outlook and outlook.reporting,
+        "limit_kw": outlook and outlook.limit_kw,
+        "overload_probability": risk and risk.probability,
+        "peak_kw": risk and number(risk.peak_kw),
+        "peak_start": risk and stamp(risk.peak_start),
+        "standing_alerts": len(feeder.status.alerts),
+    }
+
+
+def detail(feeder: Feeder, store: Store, clock: int) -> Document:
+    status = feeder.status
+    known = np.isfinite(status.totals)
+    totals = zip(status.times[known].tolist(), status.totals[known].tolist(), strict=True)
+    return entry(feeder, clock) | {
+        "outlook": status.outlook,
+        "totals": [{"timestamp": stamp(time), "value": number(total)} for time, total in totals],
+        "alerts": alert_list.of_feeder(feeder, clock),
+        "estimates": [
+            each for each in status.estimates if is_missing(store.read(each.meter), each)
+        ],
+    }

@@ -1,0 +1,1 @@
+"""Aligns each meter's readings and runs its model."""

@@ -1,0 +1,232 @@
+"""The meters' models, and the compiled loop that carries a plan out on them."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metercast.models.compiling.arrays import view
+from metercast.models.compiling.jit import compiled, inner
+from metercast.models.load.forecast import Request, forecast, forecast_peak, logits_of, room_size
+from metercast.models.load.layout import (
+    Model,
+    header,
+    is_warming_up,
+    new_buffer,
+    open_model,
+    value_at,
+)
+from metercast.models.load.learn import Reading, carry_over, is_known, learn
+from metercast.stream.common.settings import DAY, Settings
+from metercast.stream.common.weather import outlook, temperature_at
+from metercast.stream.common.zones import (
+    advance,
+    from_wall,
+    keeps_offset,
+    period_of,
+    position_of,
+    to_wall,
+)
+from metercast.stream.engine.meters.plan import (
+    ABSURD,
+    BAND,
+    BAND_DAYS,
+    BAND_LEVELS,
+    DUPLICATE,
+    LEARN,
+    PEAK,
+    PREDICT,
+    REVISE,
+    START,
+)
+from metercast.stream.engine.meters.thread_pool import share_count, share_out
+
+_ENTRY = np.dtype([("address", "i8"), ("region", "i8")])
+
+
+class World(NamedTuple):
+    """What the models know besides their readings."""
+
+    zone: np.ndarray
+    holidays: np.ndarray
+    weather: Any
+    has_weather: bool
+
+
+class _Desk(NamedTuple):
+    """Work space, large enough for every meter of the fleet."""
+
+    room: np.ndarray
+    times: np.ndarray
+    positions: np.ndarray
+    degrees: np.ndarray
+    logits: np.ndarray
+    band_logits: np.ndarray
+
+
+class Fleet:
+    """One buffer a meter. Compiled code finds them through a table of addresses.
+
+    Separate buffers let meters differ in interval, and let the fleet grow without copying.
+    An address is valid while `_buffers` holds its buffer; no other module sees an address.
+    """
+
+    def __init__(self, settings: Settings, without: int = 0) -> None:
+        self._settings, self._without = settings, without
+        self._buffers: dict[int, np.ndarray] = {}
+        self._entries = np.zeros(0, _ENTRY)
+        self._desks = [self._new_desk(0, 0)]
+
+    def admit(self, meter: int, region: int) -> None:
+        if meter >= len(self._entries):
+            self._entries = np.concatenate([self._entries, np.zeros(meter + 1, _ENTRY)])
+        self._entries[meter] = 0, region
+
+    def buffer(self, meter: int) -> np.ndarray | None:
+        return self._buffers.get(meter)
+
+    def adopt(self, meter: int, step: int, buffer: np.ndarray) -> None:
+        """Give an admitted meter a model that was made elsewhere."""
+        self._make_room(step)
+        self._buffers[meter] = buffer
+        self._entries[meter]["address"] = buffer.ctypes.data
+
+    def release(self, meter: int) -> None:
+        self._entries[meter] = 0, 0
+        self._buffers.pop(meter, None)
+
+    def execute(self, actions: np.ndarray, world: World, numbers: np.ndarray, threads: int) -> None:
+        """Carry out actions in order. Forecasts go to `numbers`; repeats turn into DUPLICATE."""
+        replaced = []  # in use until their START has run
+        for index in np.flatnonzero(actions["kind"] == START).tolist():
+            action = actions[index]
+            meter = int(action["meter"])
+            replaced.append(self._buffers.get(meter))
+            self._buffers[meter] = buffer = self._new_model(int(action["step"]))
+            action["where"] = buffer.ctypes.data
+        while len(self._desks) < threads:
+            self._desks.append(self._new_desk(len(self._desks[0].room), len(self._desks[0].times)))
+        shares = _assign(actions, share_count(threads))
+
+        def work(share: int, thread: int) -> None:
+            _execute(actions, shares == share, self._entries, world, self._desks[thread], numbers)
+
+        share_out(work, threads)
+
+    def _new_model(self, step: int) -> np.ndarray:
+        self._make_room(step)
+        return _template(period_of(step), self._without).copy()
+
+    def _make_room(self, step: int) -> None:
+        period, horizon = period_of(step), self._settings.horizon
+        steps = max(horizon.count(step), BAND_DAYS * period)
+        floats = room_size(period, steps)
+        desk = self._desks[0]
+        if floats > len(desk.room) or steps > len(desk.times):
+            self._desks = [self._new_desk(max(floats, len(desk.room)), max(steps, len(desk.times)))]
+
+    def _new_desk(self, floats: int, steps: int) -> _Desk:
+        times, positions = np.empty(steps, np.int64), np.empty(steps, np.int64)
+        room, degrees = np.empty(floats, np.float32), np.empty(steps, np.float32)
+        logits = logits_of(self._settings.levels), logits_of(BAND_LEVELS)
+        return _Desk(room, times, positions, degrees, *logits)
+
+
+@lru_cache(maxsize=8)
+def _template(period: int, without: int) -> np.ndarray:
+    buffer = new_buffer(period)
+    header(buffer)["without"] = without
+    return buffer
+
+
+def _assign(actions: np.ndarray, shares: int) -> np.ndarray:
+    """Each action's share. A meter stays in one, and neighbours mostly do, as do their rows."""
+    meters = actions["meter"]
+    if shares == 1 or not len(meters):
+        return np.zeros(len(meters), np.int64)
+    meters = meters - meters.min()
+    if meters.max() > 4 * len(meters):  # a few meters of a large fleet
+        meters = np.unique(meters, return_inverse=True)[1]
+    work = np.bincount(meters, np.where(actions["kind"] == PREDICT, 16, 1))
+    return ((np.cumsum(work) - work / 2) * shares // (work.sum() + 1)).astype(np.int64)[meters]
+
+
+@compiled
+def _execute(
+    actions: np.ndarray,
+    mine: np.ndarray,
+    entries: np.ndarray,
+    world: World,
+    desk: _Desk,
+    numbers: np.ndarray,
+) -> None:
+    for index in range(len(actions)):
+        if mine[index] and actions[index].kind < DUPLICATE:
+            _carry_out(actions[index], entries[actions[index].meter], world, desk, numbers)
+
+
+@inner
+def _carry_out(action: Any, entry: Any, world: World, desk: _Desk, numbers: np.ndarray) -> None:
+    if action.kind == START:
+        if entry.address and action.value:
+            old = open_model(entry.address, world.holidays)
+            since = to_wall(world.zone, action.as_of) * old.state.period // DAY
+            carry_over(
+                old, open_model(action.where, world.holidays), action.value, since, desk.room
+            )
+        entry.address = action.where
+        return
+    model = open_model(entry.address, world.holidays)
+    if action.kind in (LEARN, REVISE):
+        _learn(model, action, entry.region, world, desk.room)
+    else:
+        _predict(model, action, entry.region, world, desk, numbers)
+
+
+@inner
+def _learn(model: Model, action: Any, region: int, world: World, room: np.ndarray) -> None:
+    position = position_of(world.zone, action.time, action.step)
+    if action.kind == REVISE and is_known(model, position, action.value, action.censored):
+        action.kind = DUPLICATE
+        return
+    action.replaced = value_at(model, position) if action.kind == REVISE else np.nan
+    observed: float = np.float64(action.temperature)
+    expected = np.nan
+    if world.has_weather:
+        midnight = from_wall(world.zone, position // model.state.period * DAY)
+        expected = np.float64(temperature_at(world.weather, region, action.time, midnight))
+        if observed != observed:
+            observed = temperature_at(world.weather, region, action.time, action.time + action.step)
+    if not learn(model, Reading(position, action.value, action.censored, observed, expected), room):
+        action.kind = ABSURD
+
+
+@inner
+def _predict(
+    model: Model, action: Any, region: int, world: World, desk: _Desk, numbers: np.ndarray
+) -> None:
+    logits = desk.band_logits if action.kind == BAND else desk.logits
+    steps, levels = action.steps, len(logits)
+    times, positions, degrees = desk.times[:steps], desk.positions[:steps], desk.degrees[:steps]
+    first = position_of(world.zone, action.time, action.step)
+    day, end = first // model.state.period, action.time + steps * action.step
+    # Nearly always the steps are slots, and the clocks do not change.
+    regular = DAY % action.step == 0 and keeps_offset(world.zone, action.time, end)
+    for k in range(steps if regular else 0):
+        times[k] = action.time + k * action.step
+        positions[k] = (first if action.kind != PEAK else day * model.state.period) + k
+    for k in range(0 if regular else steps):
+        times[k] = advance(world.zone, action.time, action.step, k)
+        if action.kind != PEAK:
+            positions[k] = position_of(world.zone, times[k], action.step)
+        else:
+            positions[k] = day * model.state.period + k
+    action.weather = outlook(world.weather, region, times, action.as_of, degrees)
+    action.warming_up = is_warming_up(model.state)
+    request = Request(positions, degrees, logits)
+    if action.kind == PEAK:
+        forecast_peak(model, request, desk.room, numbers[action.where : action.where + levels])
+    else:
+        rows = levels + (action.kind == PREDICT)
+        out = view(numbers, 4 * action.where, (rows, steps), np.float32)
+        forecast(model, request, desk.room, out)

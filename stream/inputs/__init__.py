@@ -1,0 +1,1 @@
+"""Turns bytes from files, pipes and messages into readings, weather and sites."""

@@ -1,0 +1,1 @@
+"""Readings as JSON objects, in Kafka messages and in files."""

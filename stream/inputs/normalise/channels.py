@@ -1,0 +1,94 @@
+"""The signed sum of a meter's channels."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from metercast.stream.common.readings import Reason
+from metercast.stream.common.settings import DAY
+from metercast.stream.inputs.normalise.register import Register
+from metercast.stream.inputs.normalise.register_filter import Counter
+from metercast.stream.inputs.normalise.sample_grid import HOUR, Grid
+from metercast.stream.inputs.normalise.sample_rows import Refuse, Row, Span
+
+
+class Directions(Struct):
+    """Tariffs take turns, so one channel is enough for a direction.
+
+    Import is needed once the meter has shown any. Export may be listed only while there is some,
+    so its absence is a hole only after a day without a break, and only if it is back within a day.
+    Such rows wait to see.
+    """
+
+    imports: bool = False
+    export_since: int = 0
+    export_until: int = 0
+    exporting: bool = False
+    waiting: list[Row] = []
+
+    def admit(self, row: Row, refuse: Refuse) -> list[Row]:
+        """The rows that are now known to be whole."""
+        signs = {key[0] for key in row.values}
+        self.imports |= "+" in signs
+        regular = self.export_until - self.export_since >= DAY
+        expected = regular and row.time - self.export_until <= DAY
+        whole = []
+        if not expected:  # the export has ended
+            whole, self.waiting = self.waiting, []
+        if "-" in signs:
+            self.finish(refuse)
+            unbroken = self.exporting and row.time - self.export_until <= HOUR
+            if not (unbroken or expected):
+                self.export_since = row.time
+            self.export_until = row.time
+        self.exporting = "-" in signs
+        if self.imports and "+" not in signs:
+            refuse(row, Reason.MISSING_VALUE, "has export but no import")
+        elif expected and not self.exporting:
+            self.waiting.append(row)
+        else:
+            whole.append(row)
+        return whole
+
+    def finish(self, refuse: Refuse) -> None:
+        for row in self.waiting:
+            refuse(row, Reason.MISSING_VALUE, "has import but no export")
+        self.waiting = []
+
+
+class Registers(Struct):
+    """An interval needs the energy of every register that was read in the last day."""
+
+    on_change: bool = False
+    each: dict[str, Register] = {}
+    sums: dict[int, Row] = {}  # by start
+
+    def push(self, row: Row, grid: Grid | None, refuse: Refuse) -> list[Span]:
+        for key in row.values:
+            if key not in self.each:
+                self.each[key] = Register(Counter(key), self.on_change)
+            register = self.each[key]
+            self._add(key, register.push(register.counter.push(row, refuse), grid, refuse))
+        for key, register in list(self.each.items()):
+            if key not in row.values and row.time - register.time > DAY:
+                del self.each[key]
+        return self._release(min(register.edge for register in self.each.values()), refuse)
+
+    def finish(self, grid: Grid | None, refuse: Refuse) -> list[Span]:
+        for key, register in self.each.items():
+            self._add(key, register.push(register.counter.finish(refuse), grid, refuse))
+        return self._release(max(self.sums, default=0) + 1, refuse)
+
+    def _add(self, key: str, spans: list[Span]) -> None:
+        for start, energy, row in spans:
+            values = self.sums[start].values if start in self.sums else {}
+            self.sums[start] = replace(row, values=values | {key: energy})
+
+    def _release(self, before: int, refuse: Refuse) -> list[Span]:
+        spans = []
+        for start in sorted(start for start in self.sums if start < before):
+            row = self.sums.pop(start)
+            if row.values.keys() >= self.each.keys():
+                spans.append((start, row.net, row))
+            else:
+                refuse(row, Reason.MISSING_VALUE, "ends an interval that another register lacks")
+        return spans

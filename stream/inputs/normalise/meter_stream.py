@@ -1,0 +1,137 @@
+"""One meter's way from rows to intervals. The result depends on its own rows alone."""
+
+from msgspec import Struct, field
+
+from metercast.stream.common.readings import Reason
+from metercast.stream.common.settings import SHORTEST_INTERVAL
+from metercast.stream.inputs.normalise.bins import Bin
+from metercast.stream.inputs.normalise.channels import Directions, Registers
+from metercast.stream.inputs.normalise.sample_grid import (
+    DEFAULT_STEP,
+    HOUR,
+    Grid,
+    jitter,
+    round_time,
+)
+from metercast.stream.inputs.normalise.sample_rows import LONE_TOTAL, REPLACED, Refuse, Row, Span
+from metercast.stream.inputs.normalise.sampling_rate import Pace
+from metercast.stream.inputs.parsing.read_options import Stamps, Values
+
+
+class Kind(Struct, frozen=True):
+    """What a meter's rows mean."""
+
+    values: Values
+    stamps: Stamps
+    on_change: bool
+    interval: int  # 0 for the meter's own
+    zone: str
+
+
+class Meter(Struct, omit_defaults=True):
+    kind: Kind
+    open: Row | None = None  # waits for its other channels
+    directions: Directions = field(default_factory=Directions)
+    pace: Pace = field(default_factory=Pace)
+    registers: Registers | None = None
+    bin: Bin | None = None
+
+    def push(self, row: Row, channels: int, refuse: Refuse) -> list[Span]:
+        """Take the number of one of so many channels."""
+        spans: list[Span] = []
+        if self.open and self.open.time == row.time:
+            if self.open.seconds != row.seconds:
+                refuse(row, Reason.OFF_GRID, "has another interval than its other channels")
+                return spans
+            if row.values.keys() <= self.open.values.keys():
+                refuse(self.open, Reason.DUPLICATE, REPLACED)
+            row.values = self.open.values | row.values
+            row.censored |= self.open.censored
+        elif self.open:
+            spans = self._take(self.open, channels == 1, refuse)
+        self.open = row if len(row.values) < channels else None
+        return spans if self.open else spans + self._take(row, True, refuse)
+
+    def finish(self, refuse: Refuse) -> list[Span]:
+        spans = self._take(self.open, False, refuse) if self.open else []
+        self.directions.finish(refuse)
+        if (
+            self.kind.values == Values.REGISTER
+            and not self.pace.last
+            and len(self.pace.waiting) == 1
+        ):
+            refuse(self.pace.waiting.pop(), Reason.MISSING_VALUE, LONE_TOTAL)
+        for row in self.pace.finish(self.kind.interval, refuse):
+            spans += self._measure(row, refuse)
+        if self.registers:
+            spans += self.registers.finish(self._grid(self.pace.spacing), refuse)
+        return spans + self._close(refuse)
+
+    def _take(self, row: Row, complete: bool, refuse: Refuse) -> list[Span]:
+        cumulative = self.kind.values == Values.REGISTER
+        if row.time <= self.pace.last:
+            row.seconds = row.seconds or self.pace.spacing
+            if complete and not cumulative and not self._grid(row.seconds):
+                return self._measure(row, refuse)  # the engine takes corrections and late rows
+            reason = Reason.DUPLICATE if row.time == self.pace.last else Reason.LATE
+            refuse(row, reason, "comes after its interval was worked out")
+            return []
+        return [
+            span
+            for whole in ([row] if cumulative else self.directions.admit(row, refuse))
+            for due in self.pace.push(whole, refuse)
+            for span in self._measure(due, refuse)
+        ]
+
+    def _grid(self, seconds: int) -> Grid | None:
+        """None if rows of this length are intervals as they stand."""
+        kind = self.kind
+        uneven = not self.pace.even or (kind.on_change and kind.values == Values.REGISTER)
+        if kind.interval:
+            shorter = seconds < kind.interval - jitter(kind.interval) or seconds < SHORTEST_INTERVAL
+            return Grid(kind.interval, kind.zone) if uneven or shorter else None
+        if seconds < SHORTEST_INTERVAL:
+            return Grid(DEFAULT_STEP, kind.zone)
+        if uneven:
+            return Grid(DEFAULT_STEP if seconds <= DEFAULT_STEP // 3 else HOUR, kind.zone)
+        return None
+
+    def _measure(self, row: Row, refuse: Refuse) -> list[Span]:
+        kind, seconds, grid = self.kind, row.seconds, self._grid(row.seconds)
+        if kind.values == Values.REGISTER:
+            self.registers = self.registers or Registers(kind.on_change)
+            return self.registers.push(row, grid, refuse)
+        if self.pace.even and row.time % 60:
+            row.time = round_time(row.time, seconds)
+        if kind.stamps == Stamps.END:
+            row.time = _start_of(row.time, seconds, kind.zone)
+        power = kind.values == Values.POWER
+        if not grid:
+            energy = row.net * seconds / HOUR if power else row.net
+            return [*self._close(refuse), (row.time, energy, row)]
+        spans = self._close(refuse) if self.bin and row.time >= self.bin.end else []
+        steady = self.pace.even and seconds >= SHORTEST_INTERVAL
+        if not self.bin:
+            slack = seconds // 2 if steady else seconds - 1 + (seconds < 5)
+            if not self.pace.even:
+                slack = min(4 * seconds, grid.step // 2)
+            if power and not steady:
+                slack = max(slack, grid.step // 10)
+            self.bin = Bin(*grid.around(row.time), power, slack, row)
+        self.bin.add(row)
+        return (
+            spans + self._close(refuse) if steady and row.time + seconds >= self.bin.end else spans
+        )
+
+    def _close(self, refuse: Refuse) -> list[Span]:
+        closing, self.bin = self.bin, None
+        return closing.close(refuse) if closing else []
+
+
+def _start_of(end: int, seconds: int, zone: str) -> int:
+    """A day that ends at local midnight began at one, whatever the clocks did."""
+    if seconds >= 6 * HOUR:
+        start, stop = Grid(seconds, zone).around(end - 1)
+        if stop == end:
+            return start
+    return end - seconds

@@ -1,0 +1,115 @@
+"""Finds how far apart a meter's rows are, and lets them through in time order.
+
+A row that follows the last by one spacing goes through at once. Any other waits for the rows that
+tell a gap from an overtaken row, a new spacing or a wild stamp.
+"""
+
+from bisect import bisect_left
+from itertools import pairwise
+from statistics import median_low
+
+from msgspec import Struct
+
+from metercast.stream.common.readings import Reason
+from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
+from metercast.stream.inputs.normalise.sample_grid import HOUR, USUAL, matches, nominal
+from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, Row
+
+MOST_WAITING = 12
+_FINER = 4  # evenly spaced rows that prove a shorter spacing; a longer one takes a full queue
+_LONGEST_SILENCE = 31 * DAY  # believed of a row that has no neighbour
+
+
+class Pace(Struct):
+    spacing: int = 0
+    even: bool = True  # else `spacing` is only typical
+    last: int = 0
+    waiting: list[Row] = []
+
+    def push(self, row: Row, refuse: Refuse) -> list[Row]:
+        """Take a row later than `last`, and return those that are ready, with their `seconds`."""
+        waiting = self.waiting
+        self.spacing = row.seconds or self.spacing
+        if not waiting and self.spacing and self._follows(row.time - self.last):
+            row.seconds, self.last = self.spacing, row.time
+            return [row]
+        at = bisect_left(waiting, row.time, key=lambda other: other.time)
+        if at < len(waiting) and waiting[at].time == row.time:
+            refuse(waiting.pop(at), Reason.DUPLICATE, REPLACED)
+        waiting.insert(at, row)
+        if not self.spacing and not self._find_spacing(len(waiting) >= MOST_WAITING):
+            return []
+        ready = self._ready()
+        if ready and at < ready:  # the meter goes on without the rows far ahead
+            horizon = waiting[ready - 1].time + max(DAY, 4 * self.spacing)
+            while waiting[-1].time > horizon:
+                refuse(waiting.pop(), Reason.BAD_TIMESTAMP, "is far from the readings around it")
+        return self._release(ready, refuse)
+
+    def finish(self, interval: int, refuse: Refuse) -> list[Row]:
+        if not (self.spacing or self._find_spacing(True)):
+            self.spacing = interval
+        if self.spacing:
+            return self._release(len(self.waiting), refuse)
+        while self.waiting:
+            why = "has no second reading that would show its interval; set --interval"
+            refuse(self.waiting.pop(), Reason.OFF_GRID, why)
+        return []
+
+    def _gaps(self) -> list[int]:
+        return [b.time - a.time for a, b in pairwise(self.waiting)]
+
+    def _find_spacing(self, now_or_never: bool) -> bool:
+        gaps = [gap for gap in self._gaps() if gap <= DAY + 2 * HOUR]
+        if not gaps:
+            if len(self.waiting) >= MOST_WAITING:
+                self.spacing = DAY
+            return bool(self.spacing)
+        least = nominal(min(gaps))
+        steady = sum(matches(gap, least) for gap in gaps) >= 2
+        if steady and (least in USUAL or len(set(gaps)) == 1):
+            self.spacing = least
+        elif now_or_never:
+            whole = all(matches(gap, least * round(gap / least)) for gap in gaps)
+            self.spacing = least if whole and least in USUAL else nominal(median_low(gaps))
+            usual = sum(matches(gap, self.spacing) for gap in gaps)
+            self.even = (whole and least in USUAL) or 3 * usual >= 2 * len(gaps)
+        return bool(self.spacing)
+
+    def _follows(self, gap: int) -> bool:
+        if not self.even:
+            return gap <= 4 * self.spacing
+        if self.spacing < SHORTEST_INTERVAL:
+            return gap <= 2 * self.spacing
+        return matches(gap, self.spacing)
+
+    def _ready(self) -> int:
+        """How many of the waiting rows can go."""
+        waiting = self.waiting
+        ready = int(self._follows(waiting[0].time - self.last))
+        if len(waiting) == 1:
+            return ready
+        gaps = self._gaps()
+        ready = max([ready, *(k + 2 for k, gap in enumerate(gaps) if self._follows(gap))])
+        if ready:
+            return ready
+        spacing = nominal(gaps[-1])
+        needed = _FINER if spacing < self.spacing else MOST_WAITING
+        steady = all(matches(gap, spacing) for gap in gaps[1 - needed :])
+        if len(waiting) >= needed and steady and spacing <= DAY:
+            self.spacing, self.even = spacing, True
+            return len(waiting)
+        return int(len(waiting) >= MOST_WAITING)
+
+    def _release(self, count: int, refuse: Refuse) -> list[Row]:
+        ready = []
+        for _ in range(count):
+            row = self.waiting.pop(0)
+            if row.time - self.last > _LONGEST_SILENCE:
+                following = self.waiting[0].time - row.time if self.waiting else None
+                if following > _LONGEST_SILENCE if following else self.last:
+                    refuse(row, Reason.BAD_TIMESTAMP, "is far from the readings around it")
+                    continue
+            row.seconds, self.last = row.seconds or self.spacing, row.time
+            ready.append(row)
+        return ready

@@ -1,0 +1,97 @@
+"""Looks at the stamps of whole files: are they in order, and which meters sample quickly?"""
+
+import numpy as np
+
+from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
+from metercast.stream.inputs.normalise.normaliser import is_plain
+from metercast.stream.inputs.normalise.sample_grid import jitter
+from metercast.stream.inputs.parsing.samples import Samples
+
+_LATE_WINDOW = 7 * DAY  # within which the engine takes late rows
+_STRAGGLERS = 0.05  # of a meter's rows, which the engine takes as they come
+_LANE = 1 << 34  # above any stamp
+
+_METER = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("last", "front", "rows", "behind", "lost", "turns", "quick", "repeats", "lag")
+    ]
+)
+
+
+class Survey:
+    """A meter's front is the latest time that two rows in a row have reached.
+
+    So one wild stamp neither moves the front nor puts the other rows behind it.
+    """
+
+    def __init__(self, interval: int) -> None:
+        step = interval or SHORTEST_INTERVAL
+        self._short = step - jitter(step)
+        self.plain = True
+        self.channels: set[tuple[str, int]] = set()
+        self.numbers: dict[str, int] = {}
+        self._meters = np.zeros(0, _METER)
+        self._last = self._front = 0  # of all meters together
+
+    def add(self, samples: Samples) -> None:
+        rows, numbers = samples.rows, self.numbers
+        if not len(rows):
+            return
+        self.channels.update((each.name, each.sign) for each in samples.channels)
+        self.plain &= is_plain(samples) and len(self.channels) == 1
+        known = np.array([numbers.setdefault(name, len(numbers)) for name in rows.names])
+        if len(numbers) > len(self._meters):
+            self._meters = np.concatenate([self._meters, np.zeros(len(numbers), _METER)])
+        narrow = rows.meter.astype(np.uint16) if len(known) <= 1 << 16 else rows.meter
+        order = np.argsort(narrow, kind="stable")
+        meter, time = rows.meter[order], rows.time[order]
+        firsts = np.flatnonzero(np.diff(meter, prepend=-1))
+        lasts, present = np.append(firsts[1:], len(time)) - 1, known[meter[firsts]]
+        state = self._meters[present]
+        previous = np.roll(time, 1)
+        previous[firsts] = state["last"]
+        reached, lane = np.minimum(time, previous), meter.astype(np.int64) * _LANE
+        reached[firsts] = np.maximum(reached[firsts], state["front"])
+        front = np.maximum.accumulate(reached + lane) - lane
+        gap = time - previous
+        common = np.minimum(rows.time, np.append(self._last, rows.time[:-1]))
+        common = np.maximum(np.maximum.accumulate(common), self._front)
+        self._last, self._front = rows.time[-1], common[-1]
+        state["last"], state["front"] = time[lasts], front[lasts]
+        state["rows"] += lasts - firsts + 1
+        for name, marked in (
+            ("behind", (time < front) | ((gap < 0) & (gap >= -_LATE_WINDOW))),
+            ("lost", time < front - _LATE_WINDOW),
+            ("turns", gap < 0),
+            ("lag", (rows.time < common)[order]),
+            ("repeats", gap == 0),
+            ("quick", (gap != 0) & (np.abs(gap) < self._short)),
+        ):
+            if marked.any():
+                state[name] += np.add.reduceat(marked, firsts, dtype=np.int64)
+        self._meters[present] = state
+
+    @property
+    def in_order(self) -> bool:
+        """Whether the rows can go as they stand. Only plain energy can have stragglers."""
+        meters = self._meters
+        if not self.plain or self.quick:
+            repeats = len(self.channels) == 1 and meters["repeats"].any()
+            return not (repeats or meters["turns"].any())
+        astray = np.maximum(meters["behind"], meters["turns"])
+        reversed_pair = (meters["rows"] == 2) & (meters["behind"] == 1)
+        many = astray > np.maximum(_STRAGGLERS * meters["rows"], 1)
+        return not (many | reversed_pair | (meters["lost"] > 1)).any()
+
+    @property
+    def in_step(self) -> bool:
+        """Whether the meters' rows are in one time order, but for stragglers."""
+        return not (self._meters["lag"] > _STRAGGLERS * self._meters["rows"]).any()
+
+    @property
+    def quick(self) -> set[str]:
+        """The meters whose rows are mostly less than an interval apart."""
+        meters = self._meters[: len(self.numbers)]
+        quick = (2 * meters["quick"] >= meters["rows"] - meters["repeats"]) & (meters["quick"] > 1)
+        return {name for name, is_quick in zip(self.numbers, quick, strict=True) if is_quick}

@@ -1,0 +1,87 @@
+"""NEM12, the Australian market's interval data: a 200 record a channel, a 300 record a day.
+
+The nemreader package is not used: it imports pandas, and its 0.9.2 takes the first values of a day
+that has too many and drops the rest without a word.
+"""
+
+import csv
+from collections.abc import Iterator
+
+from metercast.stream.common.readings import Origin, Reason
+from metercast.stream.inputs.parsing.fields import Fault, as_text, shown
+from metercast.stream.inputs.parsing.lines import LONGEST_LINE, read_blocks
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.samples import Samples
+from metercast.stream.inputs.standards.nem12_records import Day, Stream, parse_day, parse_stream
+from metercast.stream.inputs.standards.sample_builder import FULL, Batch
+
+
+def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Iterator[Samples]:
+    batch = Batch(origin, options, "NEM12 in market time (UTC+10 all year)")
+    records = _Records(batch)
+    for block in read_blocks(chunks, origin.name):
+        for place, line in enumerate(block.data.split(b"\n"), block.first):
+            if line.strip(b", \t\r"):
+                records.read(place, line)
+            if len(batch) >= FULL:
+                yield batch.take()
+        if not block.data:
+            yield batch.take()
+    records.close_day()
+    yield batch.take()
+    batch.require_values()
+
+
+class _Records:
+    """A day is held back until the 400 records that may follow it have been seen."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._stream: Stream | Fault = Fault(Reason.MALFORMED, "no 200 record precedes this day")
+        self._day: Day | None = None
+
+    def read(self, place: int, line: bytes) -> None:
+        try:
+            self._record(place, line)
+        except Fault as fault:
+            self._batch.reject(place, fault, line)
+
+    def close_day(self) -> None:
+        if self._day:
+            self._day.add_to(self._batch)
+        self._day = None
+
+    def _record(self, place: int, line: bytes) -> None:
+        cells = self._cells(place, line)
+        if cells[0] == "400":
+            if self._day:
+                self._day.qualify(cells)
+            return
+        self.close_day()
+        if cells[0] == "200":
+            try:
+                self._stream = parse_stream(cells, self._batch)
+            except Fault as fault:
+                self._stream = fault
+        elif cells[0] == "300":
+            if isinstance(self._stream, Fault):
+                self._batch.reject(place, self._stream, line)
+            else:
+                self._day = parse_day(cells, self._stream, place, line, self._batch)
+        elif cells[0] == "250" or (cells[0] == "100" and "NEM13" in map(str.upper, cells)):
+            raise self._batch.refusal(place, "NEM13 has no interval data; ask for a NEM12 file")
+        elif cells[0] not in ("100", "500", "900"):
+            # It may have been a 200 record, and the days below another channel's.
+            if len(cells) < 12 and any(cell.lower().endswith(("wh", "arh")) for cell in cells):
+                self._stream = Fault(Reason.MALFORMED, f"its 200 record, line {place}, is damaged")
+            raise Fault(Reason.MALFORMED, f"{shown(cells[0])} is not a NEM12 record type")
+
+    def _cells(self, place: int, line: bytes) -> list[str]:
+        if len(line) > LONGEST_LINE:
+            raise self._batch.refusal(place, f"the line has more than {LONGEST_LINE} bytes")
+        text = as_text(line).lstrip("\ufeff")  # files that were joined keep their marks
+        try:
+            cells = next(csv.reader([text])) or [""]
+        except csv.Error:
+            cells = text.split(",")
+        return [cell.strip() for cell in cells]

@@ -1,0 +1,1 @@
+"""Readings in tables: CSV files, workbooks and Parquet."""

@@ -1,0 +1,90 @@
+"""Turns the SOURCE and --out of a command line into batches of readings and a sink."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
+
+from metercast.stream.common.errors import InputError
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.kafka.url import KafkaUrl, is_kafka
+from metercast.stream.outputs.sinks import FileSink, Output, Sink, overwrites
+
+if TYPE_CHECKING:
+    from metercast.stream.common.readings import Readings
+
+
+def check_files(sources: list[str], command: str) -> None:
+    if any(is_kafka(source) for source in sources):
+        raise InputError(f"{command} reads files, not a Kafka topic")
+
+
+def check_distinct(sources: list[str], out: str) -> None:
+    for source in sources:
+        if is_kafka(source) and is_kafka(out):
+            same = KafkaUrl.parse(source) == KafkaUrl.parse(out)
+        else:
+            same = overwrites(out, source)
+        if same:
+            raise InputError(f"the output is also the input {source}; write somewhere else")
+
+
+def check_standard_input(sources: list[str], weather: str | None, sites: str | None) -> None:
+    if ["-" in sources, weather == "-", sites == "-"].count(True) > 1:
+        raise InputError("only one of the readings, --weather and --sites can be standard input")
+
+
+def is_live(source: str) -> bool:
+    """Whether readings arrive as they happen: from a topic, a pipe or a terminal."""
+    if is_kafka(source):
+        return True
+    path = "/dev/stdin" if source == "-" else source
+    return (source == "-" or os.path.exists(path)) and not os.path.isfile(path)
+
+
+def open_source(
+    sources: list[str], options: ReadOptions, stop_at_end: bool, progress: Callable[[float], None]
+) -> Iterator["Readings"]:
+    if not any(is_kafka(source) for source in sources):
+        from metercast.stream.inputs.files import read_files
+
+        return read_files(sources, options, progress)
+    url = only_topic(sources, options)
+    from metercast.stream.kafka.source import read_topic
+
+    return read_topic(url, options, stop_at_end)
+
+
+def only_topic(sources: list[str], options: ReadOptions) -> KafkaUrl:
+    if len(sources) > 1:
+        raise InputError("a Kafka topic must be the only SOURCE")
+    if options.date_order or options.columns != ReadOptions().columns:
+        raise InputError(
+            "--date-order and the column options describe files, not a "
+            "topic; give them to `metercast feed` instead"
+        )
+    return KafkaUrl.parse(sources[0])
+
+
+def open_sink(out: str) -> Sink:
+    if not is_kafka(out):
+        return FileSink(out)
+    from metercast.stream.kafka.sink import TopicSink
+
+    return TopicSink(KafkaUrl.parse(out))
+
+
+@contextmanager
+def open_rejects(path: str | None, others: list[str | None]) -> Iterator[Output | None]:
+    """The file of `--rejects`, which none of the `others` may be. A clean run leaves it empty."""
+    if path is None:
+        yield None
+        return
+    if path == "-" or is_kafka(path):
+        raise InputError(f"--rejects takes the name of a file, not {path}")
+    for other in filter(None, others):
+        if overwrites(path, other) or os.path.realpath(path) == os.path.realpath(other):
+            raise InputError(f"--rejects is also {other}; write somewhere else")
+    with closing(Output(path, "--rejects")) as file:
+        file.write(b"")
+        yield file

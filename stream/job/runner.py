@@ -1,0 +1,195 @@
+"""One forecasting job as `run` and `demo` carry it out: engine, reports and the web server."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
+
+from metercast.stream.cli.progress import ProgressBar
+from metercast.stream.cli.shutdown import Shutdown
+from metercast.stream.cli.terminal import count, say
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.common.readings import Readings, Reject
+from metercast.stream.common.settings import Settings
+from metercast.stream.common.weather import Weather
+from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.pipeline import Observer, Pipeline
+from metercast.stream.engine.results import Result
+from metercast.stream.inputs.sites_file import Site
+from metercast.stream.job.compilation import announce_compilation
+from metercast.stream.job.reject_log import RejectLog
+from metercast.stream.monitor.address import Address
+from metercast.stream.outputs.sinks import Output, Sink
+
+if TYPE_CHECKING:
+    from metercast.stream.kafka.worker.worker_options import WorkerOptions
+    from metercast.stream.monitor.prometheus import Metrics
+    from metercast.stream.monitor.server import Server
+    from metercast.stream.state.folder import Folder
+    from metercast.stream.state.resumed_input import Inputs
+
+
+class Job(Observer):
+    """A context manager, which holds the port of `--listen` for as long as it is open."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        shutdown: Shutdown,
+        bar: ProgressBar,
+        live: bool = False,
+        weather: Weather | None = None,
+        rejects_file: Output | None = None,
+        sites: Mapping[str, Site] | None = None,
+    ) -> None:
+        self.rejects = RejectLog(endless=live, file=rejects_file)
+        self.readings = self.forecasts = self.peaks = self.ignored = self._evictions = 0
+        self._worker_meters: int | None = None  # a worker has engines of its own
+        self._settings, self._shutdown, self._bar, self._live = settings, shutdown, bar, live
+        self._engine = Engine(settings, weather, sites=sites)
+        self._has_weather = weather is not None and weather.given
+        self._observers: list[Observer] = [self]
+        self._server: Server | None = None
+        self._metrics: Metrics | None = None
+        self._ended = False
+        self._started = time.monotonic()
+
+    def __enter__(self) -> "Job":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._server:
+            self._server.close()
+
+    def listen(self, address: Address, watch: Sequence[str] = (), simulated: bool = False) -> str:
+        """Serve the dashboard, the API and the metrics, and return their URL."""
+        from metercast.stream.dashboard.api import Dashboard
+        from metercast.stream.dashboard.meter_store import Store
+        from metercast.stream.dashboard.recorder import Recorder
+        from metercast.stream.dashboard.serving import new_registry, serve
+        from metercast.stream.monitor.prometheus import Metrics
+        from metercast.stream.monitor.web import Readiness
+
+        registry, store, readiness = new_registry(), Store(), Readiness(self._shutdown.stopping)
+        sites: dict[str, Site] = {}
+        if network := self._engine.network:
+            for layout in network.layouts.values():
+                sites.update(zip(layout.members, layout.sites, strict=True))
+        self._metrics = Metrics(registry, self._settings, self._has_weather, watch, sites)
+        self._observers += [self._metrics, Recorder(store), readiness]
+
+        def state() -> str:
+            return "input ended" if self._ended else readiness.state
+
+        dashboard = Dashboard(
+            store,
+            self._metrics.summary,
+            state,
+            self._settings.zone,
+            simulated,
+            self._metrics.board,
+        )
+        self._server = serve(address, registry, readiness, dashboard)
+        say(f"listening on {self._server.url}")
+        return self._server.url
+
+    def run(
+        self, batches: Iterator[Readings], sink: Sink, observers: Sequence[Observer] = ()
+    ) -> None:
+        """Forecast to the end of the source or until a signal, and close both source and sink."""
+        pipeline = Pipeline(self._engine, sink, [*self._observers, *observers], self._live)
+        self._drive(pipeline, batches, sink)
+
+    def resume(
+        self,
+        folder: "Folder",
+        inputs: "Inputs",
+        sink: Sink,
+        every: float,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        """As `run`, from the state in a locked folder and with a checkpoint `every` seconds."""
+        from metercast.stream.kafka.weather_topic import following
+        from metercast.stream.state.durable import DurablePipeline
+
+        watching = [*self._observers, *observers]
+        pipeline = DurablePipeline(self._engine, sink, folder, inputs, every, watching, self._live)
+        with announce_compilation():
+            batches = pipeline.restore()
+        if meters := len(self._engine):
+            say(f"resuming {count(meters, 'meter')} from {folder.path}")
+        if self._metrics:
+            self._metrics.on_meters(meters)
+        self._drive(pipeline, following(self._engine.weather, batches), sink)
+        self.ignored = pipeline.ignored
+
+    def work(self, options: "WorkerOptions", observers: Sequence[Observer] = ()) -> None:
+        """Be one of a group of Kafka workers."""
+        from metercast.stream.kafka.worker.supervisor import run_worker
+
+        self._worker_meters, weather = 0, self._engine.weather
+        with self._bar, announce_compilation(), ExitStack() as stack:
+            if close := getattr(weather, "close", None):
+                stack.callback(close)
+            watching = [*self._observers, *observers]
+            try:
+                run_worker(options, self._settings, weather, watching, self._shutdown.stopping)
+            except BrokenPipeError as error:  # typer would exit without a word
+                raise ServiceError(f"a connection of the Kafka client broke: {error}") from error
+
+    def _drive(self, pipeline: Pipeline, batches: Iterator[Readings], sink: Sink) -> None:
+        with closing(sink), self._bar, announce_compilation(), ExitStack() as stack:
+            if close := getattr(batches, "close", None):
+                stack.callback(close)
+            pipeline.run(batches, self._shutdown.stopping)
+
+    def summarise(self) -> None:
+        meters = count((self._worker_meters or len(self._engine)) + self._evictions, "meter")
+        if self._evictions:
+            meters += f" ({self._evictions:,} evicted)"
+        overlap = f"{self.ignored:,} ignored as overlap, " if self.ignored else ""
+        say(
+            f"{'stopped after ' if self._shutdown.stopping.is_set() else ''}"
+            f"{count(self.readings, 'reading')} from {meters}, "
+            f"{count(self.forecasts, 'forecast')}, {count(self.peaks, 'peak')}, "
+            f"{overlap}{self.rejects.summary()}, "
+            f"in {time.monotonic() - self._started:.1f} s"
+        )
+
+    def keep_serving(self) -> None:
+        if self._server and not self._shutdown.stopping.is_set():
+            self._shutdown.expected = self._ended = True
+            say(f"the input has ended; still serving {self._server.url} (Ctrl-C stops)")
+            self._shutdown.wait()
+
+    def on_rejects(self, rejects: list[Reject]) -> None:
+        self.rejects.add(rejects)
+
+    def on_result(self, result: Result) -> None:
+        self._shutdown.defer()
+        self.readings += len(result.learned)
+        self.forecasts += len(result.forecasts)
+        self.peaks += len(result.peaks)
+        if self._worker_meters is not None:
+            self._note_evictions(len(result.evicted))
+        self._bar.describe(
+            f"{count(self.readings, 'reading')}, {count(self.forecasts, 'forecast')}"
+        )
+
+    def on_batch(self, seconds: float, meters: int) -> None:
+        self._shutdown.defer()
+        self.rejects.tick()
+        if self._worker_meters is None:
+            self._note_evictions(self._engine.evictions - self._evictions)
+        else:
+            self._worker_meters = meters
+
+    def on_idle(self) -> None:
+        if self._worker_meters is not None:  # it has a group to leave
+            self._shutdown.defer()
+        self.rejects.tick()
+
+    def _note_evictions(self, meters: int) -> None:
+        self._evictions += meters
+        if self._metrics:
+            self._metrics.on_evictions(meters)

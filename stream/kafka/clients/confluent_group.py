@@ -1,0 +1,110 @@
+"""Consumer groups and transactions on confluent-kafka."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from metercast.stream.kafka.clients import failures, limits
+from metercast.stream.kafka.clients.confluent import ConfluentProducer, reporting
+from metercast.stream.kafka.clients.interface import Headers, Partition, Standing
+
+_SECONDS = limits.REQUEST_MS / 1000
+
+
+def member_options(group: str, instance: str | None, seconds: float) -> dict[str, object]:
+    return {
+        "group.id": group,
+        "session.timeout.ms": round(seconds * 1000),
+        "heartbeat.interval.ms": min(1_000, round(seconds * 1000 / 6)),
+        "partition.assignment.strategy": "cooperative-sticky",
+        "isolation.level": "read_committed",
+        "enable.auto.commit": False,
+        "topic.metadata.refresh.interval.ms": 30_000,
+        **({"group.instance.id": instance} if instance else {}),
+    }
+
+
+class ConfluentMember:
+    """librdkafka rejoins in the background, so the fence is taken with each assignment: a later
+    one might vouch for partitions that have moved."""
+
+    def __init__(self, consumer: Any, topic: str, where: str) -> None:
+        self._consumer, self._where = consumer, where
+        self._owned: set[Partition] = set()
+        self._gone: set[Partition] = set()
+        self._fence: object = None
+        consumer.subscribe(
+            [topic], on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked
+        )
+
+    def poll(self) -> Standing:
+        with reporting(self._where, "join the group"):
+            event = self._consumer.poll(0.1 if self._fence is None else 0)
+            if error := event.error() if event is not None else None:
+                if error.code() == KafkaError._FATAL and "fenced" in error.str().lower():
+                    raise failures.replaced(self._where)
+                raise KafkaException(error)
+        gone, self._gone = frozenset(self._gone), set()
+        return Standing(frozenset(self._owned), gone, self._fence)
+
+    def committed(self, partition: Partition) -> int:
+        with reporting(self._where, f"find the group's offset in {partition}"):
+            (found,) = self._consumer.committed([TopicPartition(*partition)], _SECONDS)
+            if found.error:
+                raise KafkaException(found.error)
+        return max(0, found.offset)
+
+    def close(self) -> None:
+        with suppress(KafkaException):
+            self._consumer.close()
+
+    def _assigned(self, consumer: Any, partitions: list[Any]) -> None:
+        consumer.incremental_assign(partitions)
+        consumer.pause(partitions)
+        self._owned.update(Partition(each.topic, each.partition) for each in partitions)
+        self._fence = consumer.consumer_group_metadata()
+
+    def _revoked(self, consumer: Any, partitions: list[Any]) -> None:
+        taken = {Partition(each.topic, each.partition) for each in partitions}
+        self._owned -= taken
+        self._gone |= taken
+        self._fence = None  # another assignment follows
+
+
+class ConfluentTransactor(ConfluentProducer):
+    def __init__(self, options: dict[str, Any], where: str) -> None:
+        super().__init__(options, where)
+        self._open = False
+        with reporting(where, "start transactions"):
+            self._producer.init_transactions(_SECONDS)
+
+    def send(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        partition: int | None = None,
+        headers: Headers | None = None,
+    ) -> None:
+        if not self._open:
+            with reporting(self._where, "begin a transaction"):
+                self._producer.begin_transaction()
+            self._open = True
+        super().send(topic, key, value, partition, headers)
+
+    def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
+        with reporting(self._where, "commit"):
+            if offsets:
+                places = [TopicPartition(*each, at) for each, at in offsets.items()]
+                self._producer.send_offsets_to_transaction(places, fence, _SECONDS)
+            self._producer.commit_transaction(_SECONDS)
+        self._open = False
+
+    def close(self) -> None:
+        if self._open:  # readers would otherwise wait for the transaction's timeout
+            self._open = False
+            with suppress(KafkaException):
+                self._producer.abort_transaction(1)
+        super().close()

@@ -1,0 +1,167 @@
+"""All that metercast asks of a Kafka client library. Every failure is a `ServiceError`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from metercast.stream.common.errors import InputError
+from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.url import CLIENTS, KafkaUrl
+
+CLIENT_VARIABLE = "METERCAST_KAFKA_CLIENT"
+
+MARK = "metercast"  # the header that tells a group's workers how to take a message
+LEARN = b"learn"  # a reading whose forecasts are not wanted
+FORGET = b"forget"  # no reading: drop the meter that the key names
+
+Headers = list[tuple[str, bytes]]
+
+
+class Partition(NamedTuple):
+    topic: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.number}]"
+
+
+class Messages(NamedTuple):
+    """Consecutive messages of one partition. A tombstone's value is empty."""
+
+    partition: Partition
+    offsets: list[int]
+    values: list[bytes]
+    keys: list[bytes | None]
+    marks: list[bytes | None]  # the value of each one's `MARK` header
+
+    def part(self, start: int, stop: int | None) -> "Messages":
+        cut = slice(start, stop)
+        return Messages(
+            self.partition, self.offsets[cut], self.values[cut], self.keys[cut], self.marks[cut]
+        )
+
+
+class Standing(NamedTuple):
+    """A member's place in its group."""
+
+    owned: frozenset[Partition]
+    gone: frozenset[Partition]  # taken away since the last poll, even if given back
+    fence: object  # proves `owned` to the broker; `None` during a rebalance
+
+
+class Admin(Protocol):
+    def partitions(self, topic: str) -> list[Partition]:
+        """The topic's partitions as of now; none if it does not exist."""
+
+    def create_topic(
+        self, topic: str, partitions: int | None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        """Create it unless it exists, and wait for it. `None` takes the broker's default."""
+
+    def settings(self, topic: str) -> dict[str, str]:
+        """The topic's configuration; empty without permission to read it."""
+
+    def first_offset(self, partition: Partition) -> int: ...
+
+    def high_watermark(self, partition: Partition) -> int:
+        """The offset that follows all that is written, open transactions included."""
+
+    def close(self) -> None: ...
+
+
+class Consumer(Protocol):
+    """Reads committed messages only."""
+
+    def assign(
+        self, partitions: Sequence[Partition], starts: Mapping[Partition, int] | None = None
+    ) -> None:
+        """Read exactly these: from `starts`, else from where they were, else from the earliest."""
+
+    def poll(self, seconds: float, most: int = limits.POLL_MESSAGES) -> list[Messages]:
+        """What has arrived, waiting up to `seconds` if nothing has."""
+
+    def position(self, partition: Partition) -> int | None:
+        """The next offset to read, past any transaction markers; `None` while unknown."""
+
+    def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
+        """For each, the offset that follows all that can be read now."""
+
+    def close(self) -> None: ...
+
+
+class Producer(Protocol):
+    """Idempotent: retries neither repeat nor reorder the messages of a key."""
+
+    def send(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        partition: int | None = None,
+        headers: Headers | None = None,
+    ) -> None:
+        """Queue a message, waiting if too much is queued."""
+
+    def check(self) -> None:
+        """Raise if a delivery is known to have failed. Does not wait."""
+
+    def flush(self) -> None:
+        """Wait until the broker has every message, or raise."""
+
+    def close(self) -> None:
+        """Release the connection. Only `flush` guarantees delivery."""
+
+
+class Transactor(Producer, Protocol):
+    """The first `send` begins a transaction. After a failure it can only be closed."""
+
+    def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
+        """Commit what was sent, and a group's offsets unless the group has moved past `fence`."""
+
+
+class Member(Protocol):
+    """Holds a place in a consumer group. It reads nothing: a `Consumer` does that."""
+
+    def poll(self) -> Standing:
+        """Take part in any rebalance, for up to about a second."""
+
+    def committed(self, partition: Partition) -> int:
+        """The group's offset, or 0."""
+
+    def close(self) -> None: ...
+
+
+class Client(Protocol):
+    """Opens connections to one cluster."""
+
+    def admin(self) -> Admin: ...
+
+    def consumer(self) -> Consumer: ...
+
+    def producer(self, topics: Sequence[str]) -> Producer:
+        """For writing to these, which exist. A key's partition is chosen by murmur2."""
+
+    def transactor(self, name: str, topics: Sequence[str], seconds: float) -> Transactor:
+        """Fences any other of that name. The broker aborts a transaction open for `seconds`."""
+
+    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> Member:
+        """The group drops a member that is silent for `seconds`."""
+
+
+def client_for(url: KafkaUrl) -> Client:
+    """The one place where the client library is chosen, and imported."""
+    name = url.client or os.environ.get(CLIENT_VARIABLE) or CLIENTS[0]
+    if name not in CLIENTS:
+        raise InputError(f"{CLIENT_VARIABLE} must be {' or '.join(CLIENTS)}, not {name!r}")
+    if name == "confluent":
+        try:
+            from metercast.stream.kafka.clients.confluent import ConfluentClient
+        except ModuleNotFoundError as error:
+            raise InputError(
+                "confluent-kafka is not installed: run `pip install 'metercast[confluent]'`, "
+                "or use the kafka-python client"
+            ) from error
+        return ConfluentClient(url)
+    from metercast.stream.kafka.clients.kafka_python import KafkaPythonClient
+
+    return KafkaPythonClient(url)

@@ -1,0 +1,145 @@
+"""Consumer groups and transactions on kafka-python 3."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.structs import MemberState
+
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.kafka.clients import failures, limits
+from metercast.stream.kafka.clients.interface import Headers, Partition, Standing
+from metercast.stream.kafka.clients.kafka_python import KafkaPythonProducer, reporting
+
+_JOIN_SECONDS = 1.0
+
+
+def member_options(group: str, instance: str | None, seconds: float) -> dict[str, object]:
+    return {
+        "group_id": group,
+        "group_instance_id": instance,
+        "session_timeout_ms": round(seconds * 1000),
+        "heartbeat_interval_ms": min(1_000, round(seconds * 1000 / 6)),
+        "request_timeout_ms": round(seconds * 1000) + limits.REQUEST_MS,  # must be the longer
+        "partition_assignment_strategy": [CooperativeStickyAssignor],
+        "isolation_level": "read_committed",
+        "enable_auto_commit": False,
+        "allow_auto_create_topics": False,
+        "metadata_max_age_ms": 30_000,
+        "metrics_enabled": False,
+    }
+
+
+class KafkaPythonMember(ConsumerRebalanceListener):
+    """The listener's methods run on the library's IO thread, but only while `poll` waits."""
+
+    def __init__(self, consumer: Any, topic: str, where: str) -> None:
+        self._consumer, self._where = consumer, where
+        self._gone: set[Partition] = set()
+        self._member_id = ""
+        self._owned: frozenset[Partition] = frozenset()
+        consumer.subscribe([topic], listener=self)
+        with suppress(errors.KafkaError):  # a leader that lacks this first assigns nothing
+            consumer.partitions_for_topic(topic)
+
+    def poll(self) -> Standing:
+        deadline = time.monotonic() + _JOIN_SECONDS
+        # The library starts a join afresh if it ends while nobody waits for it.
+        joining = self._consumer._coordinator.need_rejoin
+        with reporting(self._where, "join the group"):
+            self._consumer.poll(timeout_ms=100 if joining() else 0)
+            while joining() and time.monotonic() < deadline:
+                self._consumer.poll(timeout_ms=100)
+        fence = self._consumer.group_metadata()
+        if fence.member_id != self._member_id:
+            self._gone |= self._owned
+        self._member_id = fence.member_id
+        self._owned = frozenset(Partition(*each) for each in self._consumer.assignment())
+        gone, self._gone = frozenset(self._gone), set()
+        # The broker checks nothing of a commit that names no generation.
+        settled = fence.state == MemberState.STABLE and fence.generation_id > 0 and not joining()
+        return Standing(self._owned, gone, fence if settled else None)
+
+    def committed(self, partition: Partition) -> int:
+        with reporting(self._where, f"find the group's offset in {partition}"):
+            place = TopicPartition(*partition)
+            return self._consumer.committed(place, timeout_ms=limits.REQUEST_MS) or 0
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._consumer.close(autocommit=False, timeout_ms=limits.CONNECT_MS)
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        for partition in assigned:
+            self._consumer.pause(partition)
+            self._consumer.seek(partition, 0)  # spares the library a search for its position
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self._gone.update(Partition(*each) for each in revoked)
+
+    def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
+        self.on_partitions_revoked(lost)
+
+
+class KafkaPythonTransactor(KafkaPythonProducer):
+    def __init__(self, producer: Any, where: str) -> None:
+        super().__init__(producer, where)
+        self._open = False
+        try:
+            self._within(limits.DELIVERY_MS, "start transactions", producer.init_transactions)
+        except BaseException:
+            self.close()
+            raise
+
+    def send(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        partition: int | None = None,
+        headers: Headers | None = None,
+    ) -> None:
+        if not self._open:
+            with reporting(self._where, "begin a transaction"):
+                self._producer.begin_transaction()
+            self._open = True
+        super().send(topic, key, value, partition, headers)
+
+    def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
+        def end() -> None:
+            if offsets:
+                places = {TopicPartition(*p): OffsetAndMetadata(at) for p, at in offsets.items()}
+                self._producer.send_offsets_to_transaction(places, fence)
+            self._producer.commit_transaction()
+
+        self._within(limits.REQUEST_MS, "commit", end)
+        self._open = False
+
+    def close(self) -> None:
+        if self._open:  # readers would otherwise wait for the transaction's timeout
+            with suppress(ServiceError):
+                self._within(1_000, "abort", self._producer.abort_transaction)
+        super().close()
+
+    def _within(self, milliseconds: int, action: str, call: Callable[[], object]) -> None:
+        """The library's transaction calls wait without limit for a broker that is away."""
+        outcome: Future[object] = Future()
+
+        def attempt() -> None:
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        thread = threading.Thread(target=attempt, name="kafka-transaction", daemon=True)
+        thread.start()
+        thread.join(milliseconds / 1000)
+        if not outcome.done():
+            raise ServiceError(f"{self._where}: cannot {action}: {failures.NO_ANSWER}")
+        with reporting(self._where, action):
+            outcome.result()

@@ -1,0 +1,70 @@
+"""Readings to a topic."""
+
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from itertools import chain
+
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.readings import Readings
+from metercast.stream.inputs.messages.json_objects import encode_readings
+from metercast.stream.kafka.clients.interface import LEARN, MARK
+from metercast.stream.kafka.topics import open_producer
+from metercast.stream.kafka.url import KafkaUrl
+
+
+def feed(
+    batches: Iterable[Readings],
+    url: KafkaUrl,
+    rate: float | None,
+    partitions: int | None,
+    stopping: threading.Event,
+    learn_only: bool = False,
+    feeders: Mapping[str, str] | None = None,
+) -> int:
+    """Publish readings, `rate` a second, and return how many the broker took.
+
+    The key is the meter's feeder in `feeders`, or else the meter. A missing topic is created with
+    `partitions`. Setting `stopping` ends the feed early, once what was sent has been delivered.
+    """
+    if rate is not None and not rate > 0:
+        raise InputError(f"--rate must be above 0 readings a second, not {rate:g}")
+    pace = _Pace(rate, stopping) if rate else None
+    headers = [(MARK, LEARN)] if learn_only else None
+    sent, keys = 0, feeders or {}
+    with closing(open_producer(url, partitions)) as producer:
+        for meter, message in chain.from_iterable(_until(stopping, batches)):
+            if pace:
+                pace.wait()
+            if stopping.is_set():
+                break
+            producer.send(url.topic, keys.get(meter, meter).encode(), message, headers=headers)
+            sent += 1
+        producer.flush()
+    return sent
+
+
+def _until(
+    stopping: threading.Event, batches: Iterable[Readings]
+) -> Iterable[Iterable[tuple[str, bytes]]]:
+    """Each batch's messages. An idle source gives only empty batches, and must stop too."""
+    for batch in batches:
+        if stopping.is_set():
+            return
+        yield encode_readings(batch)
+
+
+class _Pace:
+    """Keeps to a rate on average. After a stall it makes up a tenth of a second at most."""
+
+    def __init__(self, rate: float, stopping: threading.Event) -> None:
+        self._gap = min(1 / rate, threading.TIMEOUT_MAX / 2)
+        self._stopping = stopping
+        self._due: float | None = None
+
+    def wait(self) -> None:
+        now = time.monotonic()
+        self._due = now if self._due is None else max(self._due + self._gap, now - 0.1)
+        if self._due > now:
+            self._stopping.wait(self._due - now)

@@ -1,0 +1,170 @@
+"""The state of one input partition, and what its messages do to it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import msgspec
+import numpy as np
+from kafka.partitioner import murmur2
+
+from metercast.stream.common.readings import Origin, Reject
+from metercast.stream.common.settings import Settings
+from metercast.stream.common.weather import Weather
+from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.results import Result
+from metercast.stream.inputs.messages.json_objects import decode_messages
+from metercast.stream.inputs.normalise.normaliser import Meaning, as_samples
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.sites_file import Site
+from metercast.stream.kafka.clients.interface import FORGET, LEARN, Messages, Partition
+from metercast.stream.kafka.worker.stored_clock import StoredClock
+from metercast.stream.state.snapshot import restore, save_head, save_meter
+
+Original = tuple[bytes | None, bytes]  # a message's key and value
+
+
+@dataclass(frozen=True)
+class Letter:
+    reject: Reject
+    key: bytes | None
+    value: bytes
+
+
+Outcome = Result | Letter
+
+
+class Shard:
+    def __init__(
+        self,
+        partition: Partition,
+        settings: Settings,
+        weather: Weather,
+        options: ReadOptions | None = None,
+        sites: Mapping[str, Site] | None = None,
+        partitions: int = 1,
+    ) -> None:
+        """`partitions` is the topic's number of them."""
+        self.partition = partition
+        self.engine = Engine(settings, weather, sites=sites)
+        self.offset = 0  # of the next message
+        self.purging: set[str] = set()  # forgotten, but perhaps still in a snapshot
+        self._clock = StoredClock(settings.zone)
+        self._options = replace(options or ReadOptions(), zone=settings.zone)
+        self._meaning = Meaning(self._options)
+        self._origin = Origin(str(partition), "offset")
+        self._waiting: dict[int, Original] = {}  # of the readings that are not judged yet
+        # The feeders that belong here as soon as a message has their name as its key.
+        self._unclaimed: set[bytes | None] = set()
+        if (network := self.engine.network) and partitions > 1:
+            network.claimed.clear()
+            keys = (name.encode() for name in network.layouts)
+            self._unclaimed = {
+                key for key in keys if (murmur2(key) & 0x7FFFFFFF) % partitions == partition.number
+            }
+
+    def take(self, messages: Messages) -> Iterator[Outcome]:
+        """Work through messages as the outcomes are drawn. A result is valid until the next."""
+        self._waiting.update(
+            zip(messages.offsets, zip(messages.keys, messages.values, strict=True), strict=True)
+        )
+        start = 0
+        for mark, run in groupby(messages.marks):
+            part = messages.part(start, start := start + len(list(run)))
+            if mark == FORGET:
+                self._forget(part)
+            else:
+                for piece in self._claiming(part):
+                    yield from self._learn(piece, quietly=mark == LEARN)
+        roster = self.engine.roster
+        queued = np.arange(roster.queues.shape[1]) < roster.tracks["waiting"][:, None]
+        places = roster.queues["place"][queued].tolist()
+        self._waiting = {at: self._waiting[at] for at in places if at in self._waiting}
+        if messages.offsets:
+            self.offset = messages.offsets[-1] + 1
+
+    def save_head(self) -> dict[str, Any]:
+        return {
+            "input": self.partition.topic,
+            "offset": self.offset,
+            "engine": save_head(self.engine),
+            "clock": self._clock.save(),
+            "meaning": self._meaning.save(),
+        }
+
+    def save_meter(self, name: str) -> bytes:
+        roster, places = self.engine.roster, []
+        if name in roster:  # a feeder is not
+            slot = roster.look_up([name])[0]
+            places = roster.queues["place"][slot, : roster.tracks["waiting"][slot]].tolist()
+        waiting = {at: self._waiting[at] for at in places if at in self._waiting}
+        return msgspec.msgpack.encode((save_meter(self.engine, name), waiting))
+
+    def load(self, head: dict[str, Any], meters: dict[str, bytes], where: str) -> None:
+        def blobs() -> Iterator[bytes]:
+            for record in meters.values():
+                blob, waiting = open_meter(record)
+                self._waiting |= waiting
+                yield blob
+
+        restore(self.engine, head["engine"], blobs(), where)
+        self._clock.load(head["clock"])
+        if "meaning" in head:
+            self._meaning.load(head["meaning"])
+        self.offset, self.purging = head["offset"], set(head["purging"])
+
+    def _claiming(self, messages: Messages) -> Iterator[Messages]:
+        """The messages in pieces, so that a feeder is claimed at one offset however they came."""
+        start, network = 0, self.engine.network
+        for at, key in enumerate(messages.keys if self._unclaimed else ()):
+            if key in self._unclaimed and key and network:
+                if at > start:
+                    yield messages.part(start, at)
+                start = at
+                self._unclaimed.remove(key)
+                network.claim(key.decode())
+        yield messages.part(start, None)
+
+    def _learn(self, messages: Messages, quietly: bool) -> Iterator[Outcome]:
+        options = self._options
+        rows = decode_messages(
+            self._origin, messages.values, messages.offsets, self._clock, options
+        )
+        readings = self._meaning.take(as_samples(rows, options))
+        yield from self._letters(readings.rejects)
+        if self.engine.network:
+            self.engine.network.is_muted = quietly
+        for result in self.engine.process(readings):
+            yield _without_records(result) if quietly else result
+            yield from self._letters(result.rejects)
+
+    def _forget(self, messages: Messages) -> None:
+        for key in filter(None, messages.keys):
+            name = key.decode(errors="replace")
+            self.engine.forget(name)
+            self._clock.forget(name)
+            self._meaning.forget(name)
+            self.purging.add(name)
+
+    def _letters(self, rejects: list[Reject]) -> Iterator[Letter]:
+        for reject in rejects:
+            yield Letter(reject, *self._waiting.get(reject.place, (None, reject.raw)))
+
+
+def open_meter(record: bytes) -> tuple[bytes, dict[int, Original]]:
+    """A meter's blob, and the messages of its waiting readings by offset."""
+    return msgspec.msgpack.decode(record, type=tuple[bytes, dict[int, Original]])
+
+
+def _without_records(result: Result) -> Result:
+    return replace(
+        result,
+        forecasts=result.forecasts[:0],
+        peaks=result.peaks[:0],
+        numbers=np.empty(0, np.float32),
+        text=memoryview(b""),
+        record_ends=result.record_ends[:0],
+        record_meters=result.record_meters[:0],
+        notes=[],
+    )

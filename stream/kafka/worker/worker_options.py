@@ -1,0 +1,90 @@
+"""What a worker is told, and the defaults of the rest."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from metercast.stream.common.errors import InputError
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.kafka.url import KafkaUrl
+
+if TYPE_CHECKING:
+    from metercast.stream.inputs.sites_file import Site
+
+SNAPSHOT_SECONDS = 300.0
+SESSION_VARIABLE = "METERCAST_SESSION_SECONDS"
+TRANSACTION_VARIABLE = "METERCAST_TRANSACTION_SECONDS"
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    source: KafkaUrl
+    out: KafkaUrl
+    group: str
+    state_topic: str | None = None
+    dead_letters: str | None = None
+    worker_id: str | None = None  # lets a restarted worker take its predecessor's place at once
+    snapshot_every: float | None = None  # seconds
+    stop_at_end: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    sites: Mapping[str, "Site"] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not set(self.source.servers) & set(self.out.servers):
+            raise InputError(
+                "with --group, the source and --out must name the same broker: "
+                "a transaction cannot span clusters"
+            )
+        _check_name("--group", self.group)
+        if self.worker_id is not None:
+            _check_name("--worker-id", self.worker_id)
+        _check_name("--state-topic", self.state)
+        _check_name("--dead-letters", self.rejected)
+        if len({self.source.topic, self.out.topic, self.state, self.rejected}) < 4:
+            raise InputError("the source, --out, --state-topic and --dead-letters must all differ")
+        if not self.snapshot_seconds > 0:
+            raise InputError("--snapshot-every must be longer than 0 s")
+
+    @property
+    def state(self) -> str:
+        return state_topic_of(self.group, self.state_topic)
+
+    @property
+    def rejected(self) -> str:
+        return self.dead_letters or f"{self.group}-dead-letters"
+
+    @property
+    def snapshot_seconds(self) -> float:
+        return SNAPSHOT_SECONDS if self.snapshot_every is None else self.snapshot_every
+
+
+def state_topic_of(group: str, named: str | None) -> str:
+    return named or f"{group}-state"
+
+
+def session_seconds() -> float:
+    """How long a silent worker keeps its partitions."""
+    return _seconds(SESSION_VARIABLE, 30)
+
+
+def transaction_seconds() -> float:
+    """How long a silent worker's open transaction holds up readers."""
+    return _seconds(TRANSACTION_VARIABLE, 30)
+
+
+def _seconds(variable: str, default: float) -> float:
+    try:
+        seconds = float(os.environ.get(variable) or default)
+    except ValueError:
+        seconds = math.nan
+    if not 1 <= seconds <= 300:
+        raise InputError(f"{variable} must be from 1 to 300, not {os.environ[variable]!r}")
+    return seconds
+
+
+def _check_name(option: str, name: str) -> None:
+    plain = name.isascii() and all(letter.isalnum() or letter in "._-" for letter in name)
+    if not plain or not name.strip(".") or len(name) > 249:
+        raise InputError(f"{option} takes up to 249 letters, digits, '.', '_' and '-': {name!r}")

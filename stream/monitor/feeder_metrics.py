@@ -1,0 +1,113 @@
+"""The metrics of feeders. Gauges tell what stands on a board, and counters count records."""
+
+from collections import Counter as Tally
+from collections.abc import Callable, Iterator, Sequence
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from metercast.stream.engine.feeders.feeder_records import (
+    AlertState,
+    AlertType,
+    Estimate,
+    Note,
+    Outlook,
+)
+from metercast.stream.monitor.feeder_status import Board
+
+_METHODS = ("kernel", "field")
+
+
+class FeederMetrics(Collector):
+    """Updated from the pipeline's thread; any thread may call `collect`."""
+
+    def __init__(self, board: Board, clock: Callable[[], int], watch: Sequence[str]) -> None:
+        self._board, self._clock, self._watch = board, clock, sorted(set(watch))
+        self._forecasts = 0
+        self._estimates = Tally(dict.fromkeys(_METHODS, 0))
+        self._raised = Tally(dict.fromkeys(AlertType, 0))
+
+    def count(self, notes: list[Note]) -> None:
+        for note in notes:
+            if isinstance(note, Outlook):
+                self._forecasts += 1
+            elif isinstance(note, Estimate):
+                self._estimates[note.method] += 1
+            elif note.state is AlertState.RAISED:
+                self._raised[note.type] += 1
+
+    def collect(self) -> Iterator[Metric]:
+        clock = self._clock()
+        yield from self._standing(clock)
+        yield from self._counters()
+        yield from self._watched(clock)
+
+    def _standing(self, clock: int) -> Iterator[Metric]:
+        feeders = self._board.all()
+        # Only a feeder's home has an outlook, so a sum over workers counts it once.
+        risks = [feeder.risk(clock) for feeder in feeders if feeder.status.outlook]
+        alerts = Tally(alert.type for feeder in feeders for alert in feeder.status.alerts)
+        for name, meaning, value in (
+            ("feeders", "Feeders that have an outlook.", len(risks)),
+            ("stale_feeders", "Feeders whose outlook is behind the fleet.", risks.count(None)),
+            (
+                "feeders_at_risk",
+                "Feeders with an overload alert and a current outlook.",
+                sum(feeder.is_at_risk(clock) for feeder in feeders),
+            ),
+            (
+                "highest_overload_probability",
+                "Highest probability of an overload in any step of a current outlook.",
+                max((risk.probability or 0 for risk in risks if risk), default=0),
+            ),
+            (
+                "misplaced_meters",
+                "Meters that arrive on another partition than their feeder.",
+                alerts[AlertType.MISPLACED],
+            ),
+        ):
+            yield GaugeMetricFamily(f"metercast_{name}", meaning, value)
+        standing = GaugeMetricFamily(
+            "metercast_standing_alerts", "Alerts raised and not yet cleared.", labels=["type"]
+        )
+        for kind in AlertType:
+            standing.add_metric([kind.value], alerts[kind])
+        yield standing
+
+    def _counters(self) -> Iterator[Metric]:
+        yield CounterMetricFamily(
+            "metercast_feeder_forecasts", "Feeder forecasts emitted.", self._forecasts
+        )
+        for name, meaning, label, tally in (
+            (
+                "estimates",
+                "Estimates emitted for meters without a reading.",
+                "method",
+                self._estimates,
+            ),
+            ("alerts_raised", "Alerts raised.", "type", self._raised),
+        ):
+            family = CounterMetricFamily(f"metercast_{name}", meaning, labels=[label])
+            for value, number in list(tally.items()):
+                family.add_metric([str(value)], number)
+            yield family
+
+    def _watched(self, clock: int) -> Iterator[Metric]:
+        chance = GaugeMetricFamily(
+            "metercast_watched_overload_probability",
+            "Highest probability of an overload in any step of a watched feeder's outlook.",
+            labels=["feeder"],
+        )
+        headroom = GaugeMetricFamily(
+            "metercast_watched_headroom_watts",
+            "A watched feeder's limit minus the highest median of its outlook.",
+            labels=["feeder"],
+        )
+        for name in self._watch:
+            risk = feeder.risk(clock) if (feeder := self._board.get(name)) else None
+            if risk and risk.probability is not None and risk.headroom_kw is not None:
+                chance.add_metric([name], risk.probability)
+                headroom.add_metric([name], 1000 * risk.headroom_kw)
+        if chance.samples:
+            yield from (chance, headroom)

@@ -1,0 +1,60 @@
+"""Keeps a board up to date with the results of this process's engines."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metercast.stream.engine.results import Result
+from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.scoring.slots import with_room
+
+
+class _Engine:
+    """Remembers each slot's name, which a result no longer has when it reports an eviction."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.names = names  # holding the list keeps its `id` from passing to another
+        self._held = {slot: name for slot, name in enumerate(names) if name}
+        self._is_held: NDArray[np.bool_] = np.array([bool(name) for name in names], np.bool_)
+
+    def update(self, result: Result) -> set[str]:
+        """Returns the meters that were evicted."""
+        self._is_held = is_held = with_room(self._is_held, len(self.names))
+        gone = {self._held.pop(slot) for slot in result.evicted if slot in self._held}
+        is_held[result.evicted] = False
+        slots = result.learned["meter"]
+        for slot in np.unique(slots[~is_held[slots]]).tolist():
+            self._held[slot], is_held[slot] = self.names[slot], True
+        return gone
+
+
+class Statuses:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._engines: dict[int, _Engine] = {}
+
+    def update(self, result: Result) -> None:
+        if not self._board.sites:
+            return
+        source = id(result.names)
+        if source not in self._engines:
+            self._engines[source] = _Engine(result.names)
+        if gone := self._engines[source].update(result):
+            self._evict(result.names, gone)
+        for status in result.feeders:
+            self._board.put(source, status)
+
+    def release(self, names: list[str]) -> None:
+        self._engines.pop(id(names), None)
+        self._board.release(id(names))
+
+    def _evict(self, names: list[str], gone: set[str]) -> None:
+        """A feeder leaves with the last of its meters."""
+        sites = self._board.sites
+        if not (touched := {sites[meter].feeder for meter in gone if meter in sites}):
+            return
+        alive = {sites[meter].feeder for meter in names if meter in sites}
+        for feeder in touched:
+            if feeder in alive:
+                self._board.forget(id(names), feeder, gone)
+            else:
+                self._board.drop(id(names), feeder)

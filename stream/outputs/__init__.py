@@ -1,0 +1,1 @@
+"""Turns results into bytes, and writes them."""

@@ -1,0 +1,1 @@
+"""Compares forecasts with the readings that follow them."""

@@ -1,0 +1,1 @@
+"""A simulated fleet of meters, with its weather and feeders."""

@@ -1,0 +1,180 @@
+"""Feeders as plain data. What is known of a member goes into that meter's blob, and goes with it.
+
+A feeder whose members are no longer those of `--sites`, or that is new there, is rebuilt from
+the history in its meters' models.
+"""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from metercast.stream.engine.feeders.feeder_records import Alert
+from metercast.stream.state.format import from_array, into_array, to_array
+from metercast.stream.state.model_blob import load_model, save_model
+
+if TYPE_CHECKING:
+    from metercast.stream.engine.engine import Engine
+    from metercast.stream.engine.feeders.feeder import Feeder
+    from metercast.stream.engine.feeders.feeder_set import Network
+
+Content = dict[str, Any]
+
+_PREFIX = " feeder "  # no meter's name begins with a space
+
+log = logging.getLogger(__name__)
+
+
+def is_feeder(stored_name: str) -> bool:
+    return stored_name.startswith(_PREFIX)
+
+
+def stored_names(network: "Network | None") -> list[str]:
+    return [_PREFIX + name for name in network.feeders] if network else []
+
+
+def take_changed(network: "Network | None") -> list[str]:
+    """A feeder's work changes all its members, the silent ones too."""
+    if network is None:
+        return []
+    changed, network.changed = sorted(network.changed), set()
+    return [each for name in changed for each in (_PREFIX + name, *network.layouts[name].members)]
+
+
+def save_feeder(network: "Network", stored_name: str) -> Content:
+    feeder = network.feeders[stored_name.removeprefix(_PREFIX)]
+    pace, total = feeder.pace, feeder.total
+    return {
+        "feeder": feeder.layout.name,
+        "members": feeder.layout.digest,
+        "step": feeder.grid.step,
+        "point": feeder.grid.point,
+        "due": feeder.cells.due,
+        "revised": sorted(feeder.cells.revised),
+        "claimed": feeder.claimed,
+        "empty": feeder.empty,
+        "calm": feeder.risk.calm,
+        "pace": {name: getattr(pace, name) for name in ("first", "clock", "wait", "lateness")},
+        "alerts": msgspec.to_builtins(feeder.alerts.of(None)),
+        "muted": feeder.alerts.is_muted,
+        "correlation": total.profiles.correlation,
+        "marks": from_array(total.marks),
+        "marks_start": total.marks_start,
+        "tables": {name: from_array(table) for name, table in _feeder_tables(feeder).items()},
+        "model": save_model(total.buffer),
+    }
+
+
+def save_member(network: "Network | None", meter: str) -> Content:
+    """What to add to a meter's blob."""
+    if not (network and meter in network.seats):
+        return {}
+    name, index = network.seats[meter]
+    if not ((feeder := network.feeders.get(name)) and feeder.steps[index]):
+        return {}
+    member, tables = feeder.members[index], _member_tables(feeder, index)
+    content = {
+        "of": name,
+        "due": feeder.cells.due,
+        "habits": msgspec.to_builtins(member.habits),
+        "alerts": msgspec.to_builtins(feeder.alerts.of(meter)),
+        "band": from_array(member.band),
+        "tables": {name: from_array(table) for name, table in tables.items()},
+    }
+    return {"member": content}
+
+
+class Stored:
+    """Gathers the blobs' contents, which come in any order."""
+
+    def __init__(self) -> None:
+        self._feeders: dict[str, Content] = {}
+        self._members: dict[str, Content] = {}
+
+    def add(self, content: Content) -> None:
+        if "feeder" in content:
+            self._feeders[content["feeder"]] = content
+        elif "member" in content:
+            self._members[content["name"]] = content["member"]
+
+    def restore(self, engine: "Engine", where: str) -> None:
+        """Call once the engine has its meters."""
+        network = engine.network
+        if gone := sorted(self._feeders.keys() - (network.layouts if network else ())):
+            text = "warning: --sites does not list %d feeder(s) of the state in %s, such as %r; %s"
+            log.warning(text, len(gone), where, gone[0], "their meters keep their models")
+        if network is None:
+            return
+        from metercast.stream.engine.feeders.rebuild import rebuild
+
+        for name, layout in network.layouts.items():
+            content = self._feeders.get(name, {})
+            if content.get("claimed"):
+                network.claim(name)
+            parts = {
+                index: part
+                for index, meter in enumerate(layout.members)
+                if (part := self._members.pop(meter, None))
+                and (part["of"], part["due"]) == (name, content.get("due"))
+            }
+            if is_same := bool(parts) and content["members"] == layout.digest:
+                feeder = network.begin(name, content["point"], content["step"])
+                _load(feeder, content, parts)
+            elif rebuilt := rebuild(engine, network, name):
+                feeder = rebuilt
+            else:
+                continue
+            feeder.alerts.is_muted = content.get("muted", False)
+            if content and layout.limit_kw:
+                feeder.alerts.adopt(msgspec.convert(content["alerts"], list[Alert]))
+            for index, part in parts.items():
+                _load_member(feeder, index, part)
+            if not is_same:
+                feeder.estimator.outdate()
+
+
+def _load(feeder: "Feeder", content: Content, parts: dict[int, Content]) -> None:
+    pace, total = feeder.pace, feeder.total
+    feeder.cells.due, feeder.cells.revised = content["due"], set(content["revised"])
+    feeder.empty, feeder.risk.calm = content["empty"], content["calm"]
+    for name, value in content["pace"].items():
+        setattr(pace, name, value)
+    pace.ends[:] = pace.first
+    total.profiles.correlation = content["correlation"]
+    total.marks, total.marks_start = to_array(content["marks"]), content["marks_start"]
+    total.adopt(load_model(content["model"], content["step"]))
+    for name, table in _feeder_tables(feeder).items():
+        into_array(content["tables"][name], table)
+    for index, part in parts.items():
+        for name, table in _member_tables(feeder, index).items():
+            into_array(part["tables"][name], table)
+    pace.recount(feeder.cells.due)
+
+
+def _load_member(feeder: "Feeder", index: int, part: Content) -> None:
+    """What holds of a meter whoever the other members are."""
+    member = feeder.members[index]
+    member.habits = msgspec.convert(part["habits"], type(member.habits))
+    member.band, feeder.steps[index] = to_array(part["band"]), member.habits.step
+    feeder.alerts.adopt(msgspec.convert(part["alerts"], list[Alert]))
+
+
+def _feeder_tables(feeder: "Feeder") -> dict[str, np.ndarray]:
+    return {
+        "recent": feeder.total.recent,
+        "tail": feeder.total.tail.scores,
+        "moments": feeder.estimator.places.moments,
+    }
+
+
+def _member_tables(feeder: "Feeder", index: int) -> dict[str, np.ndarray]:
+    """Views, which can be filled."""
+    return {
+        "energy": feeder.cells.energy[:, index],
+        "covered": feeder.cells.covered[:, index],
+        "usual": feeder.total.profiles.usual[:, index],
+        "variance": feeder.total.profiles.variance[:, index],
+        "end": feeder.pace.ends[index : index + 1],
+        "reach": feeder.pace.reaches[index : index + 1],
+    }

@@ -1,0 +1,112 @@
+"""An output file that goes on from a checkpoint, and is cut back only if it is the recorded one."""
+
+import hashlib
+import logging
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import pairwise
+from pathlib import Path
+
+from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.engine.results import Result
+from metercast.stream.outputs.sinks import check_writable
+from metercast.stream.state.cursor import Cursor, Written
+from metercast.stream.state.generation import sync_folder
+
+_SAMPLE = 65_536
+_OPENINGS = (b'{"kind"', b"\x1f\x8b")
+
+log = logging.getLogger(__name__)
+
+
+class ResumedFile:
+    """A sink. The file is not touched before `claim`."""
+
+    def __init__(self, path: str, folder: Path) -> None:
+        check_writable(path, "--out")
+        self._name, self._folder = path, folder
+        self._path = os.fsencode(os.path.realpath(path))
+        self._relative = os.path.relpath(self._path, os.fsencode(folder.resolve()))
+        self._descriptor = -1
+        self._length = 0
+
+    def claim(self, cursor: Cursor) -> None:
+        with self._writing():
+            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+            size = os.fstat(self._descriptor).st_size
+            self._length = self._length_to_keep(cursor, size)
+            if self._length < size:
+                os.ftruncate(self._descriptor, self._length)
+            with suppress(PermissionError):  # a folder may be writable and not readable
+                sync_folder(Path(os.fsdecode(self._path)).parent)
+
+    def write(self, result: Result) -> None:
+        data: bytes | memoryview = result.text
+        if self._name.endswith(".gz"):  # a member a record: the bytes must not depend on batching
+            spans = pairwise([0, *result.record_ends.tolist()])
+            data = b"".join(zlib.compress(result.text[a:b], 1, wbits=31) for a, b in spans)
+        rest = memoryview(data)
+        with self._writing():
+            try:
+                while rest:
+                    rest = rest[os.write(self._descriptor, rest) :]
+            except OSError:
+                with suppress(OSError):
+                    os.ftruncate(self._descriptor, self._length)
+                raise
+        self._length += len(data)
+
+    def flush(self) -> None:
+        """Nothing is held back."""
+
+    def sync(self) -> Written:
+        with self._writing():
+            os.fsync(self._descriptor)
+            # Not `_length`: log rotation may have emptied the file.
+            self._length = os.fstat(self._descriptor).st_size
+            return Written(self._path, self._relative, self._length, self._digest(self._length))
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            descriptor, self._descriptor = self._descriptor, -1
+            os.close(descriptor)
+
+    def _length_to_keep(self, cursor: Cursor, size: int) -> int:
+        known = cursor.output
+        if known and size >= known.length and self._digest(known.length) == known.digest:
+            same = known.path == self._path or known.relative == self._relative
+            start = os.pread(self._descriptor, 8, 0)
+            ours = any(start[: len(opening)] == opening[: len(start)] for opening in _OPENINGS)
+            if size == known.length or (cursor.running and same and ours):
+                return known.length
+        if size:
+            raise InputError(
+                f"--out {self._name} is not the output as the state in {self._folder} recorded "
+                "it, and is left alone; move it away or choose another file"
+            )
+        if known and cursor.running:
+            log.warning(
+                "warning: the interrupted run had written %s bytes of %s by its last checkpoint; "
+                "%s starts with the forecasts that follow those",
+                f"{known.length:,}",
+                os.fsdecode(known.path),
+                self._name,
+            )
+        return 0
+
+    def _digest(self, length: int) -> str:
+        size = min(length, _SAMPLE)
+        ends = (os.pread(self._descriptor, size, at) for at in (0, length - size))
+        return hashlib.sha256(b"".join(ends)).hexdigest()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise ServiceError(
+                f"cannot write {self._name}: {error.strerror}; the last checkpoint is intact: "
+                "put that right, then repeat the command"
+            ) from None

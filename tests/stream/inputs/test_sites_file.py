@@ -1,0 +1,48 @@
+import pytest
+
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Settings
+from metercast.stream.engine.engine import Engine
+from metercast.stream.inputs.sites_file import Site, read_sites
+
+HEADER = "meter,feeder,latitude,longitude,region,feeder_limit_kw\n"
+FIRST = "007,f1,51.5,-0.1,north,250\n"
+
+
+def read(tmp_path, text):
+    (path := tmp_path / "sites.csv").write_text(text)
+    return read_sites(str(path))
+
+
+def test_sites_are_read_with_what_they_leave_empty(tmp_path):
+    assert read(tmp_path, HEADER + FIRST + "\n b ,,,,,\n" + FIRST) == {
+        "007": Site("f1", 51.5, -0.1, "north", 250),
+        "b": Site(),
+    }
+    assert read(tmp_path, 'Region;Feeder;METER\r\n"a;b";f;m\r\n') == {"m": Site("f", region="a;b")}
+    assert read(tmp_path, "Meter ID,Feeder,Feeder limit (kW)\nm,f,5\n")["m"].feeder_limit_kw == 5
+
+
+def test_engines_share_what_follows_from_one_file(tmp_path):
+    sites = read(tmp_path, HEADER + FIRST)
+    first, second = (Engine(Settings(), sites=sites).network for _ in range(2))
+    assert first.seats is second.seats
+    assert first.seats == {"007": ("f1", 0)}
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (",f1,,,,", "meter name is empty"),
+        ("b,f1", "6 cells and this row has 2"),
+        ("b,f1,91,0,,", "latitude 91 is beyond"),
+        ("b,f1,0,east,,", "longitude 'east' is not a number"),
+        ("b,f1,51,,,", "both latitude and longitude"),
+        ("b,f2,,,,0", "above 0"),
+        ("b,f1,,,,300", "limit 250 on line 2"),
+        ("007,f2,,,,", "another site on line 2"),
+    ],
+)
+def test_a_faulty_row_is_named(tmp_path, row, cause):
+    with pytest.raises(InputError, match=f"sites.csv line 3: .*{cause}"):
+        read(tmp_path, HEADER + FIRST + row)
