@@ -14,7 +14,7 @@ help:
 	@echo 'make test        run every test (broker tests are skipped without Java and Maven)'
 	@echo 'make test-kafka  run only the broker tests'
 	@echo 'make kafka       start a local Apache Kafka broker'
-	@echo 'make lint        run ruff and mypy'
+	@echo 'make lint        run ruff, import-linter and mypy'
 	@echo 'ARGS="..." passes arguments to demo, test, test-kafka and kafka.'
 
 install: .venv/installed
@@ -50,12 +50,11 @@ test-kafka: compile
 kafka: install
 	$(BIN)/python deploy/kafka/broker.py $(ARGS)
 
-# mypy cannot follow an editable install's folder mapping, so it gets the same mapping as links.
-build/typing:
-	mkdir -p $@/metercast
-	ln -s ../../../models ../../../stream $@/metercast/
-
-lint: install build/typing
+# The checkers cannot follow an editable install's folder mapping, so they get it as links.
+lint: install
+	rm -rf build/typing && mkdir -p build/typing/metercast
+	cd build/typing/metercast && ln -s ../../../api/*.py ../../../models ../../../stream .
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p metercast.models -p metercast.stream
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/mypy -p metercast

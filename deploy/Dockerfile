@@ -2,6 +2,7 @@
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./
+COPY api api
 COPY models models
 COPY stream stream
 RUN python -m venv /opt/metercast && /opt/metercast/bin/pip install --no-cache-dir '.[confluent]'

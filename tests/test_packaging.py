@@ -22,7 +22,7 @@ pytestmark = pytest.mark.packaging
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = [
     path.relative_to(ROOT)
-    for folder in ("models", "stream")
+    for folder in ("api", "models", "stream")
     for path in (ROOT / folder).rglob("*")
     if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
 ]
@@ -69,7 +69,7 @@ def lend_compiled_code(package: Path) -> None:
 def test_the_wheel_holds_every_source_and_data_file_and_nothing_else(wheel):
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert packed == {f"metercast/{path.as_posix()}" for path in SOURCES}
+    assert packed == {f"metercast/{path.as_posix().removeprefix('api/')}" for path in SOURCES}
 
 
 def test_every_import_is_a_declared_dependency():

@@ -11,7 +11,7 @@ from metercast.stream.common.readings import Origin, Readings, Reject
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.results import Result
-from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.job.weather_source import open_weather
 
 
 @dataclass(frozen=True)

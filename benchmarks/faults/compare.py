@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks.faults.workers import COMMAND, MODEL
-from metercast.stream.kafka.clients.interface import client_for
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.url import KafkaUrl
 

@@ -9,8 +9,8 @@ from benchmarks.accuracy.data import SLOTS, STEP
 from benchmarks.feeders.replay import readings
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.simulation import meters
 
 SIZES = (10, 30, 100, 300, 1000)

@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.accuracy.data import SLOTS, SOURCES, STEP, Dataset, load
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import DEFAULT_LEVELS, Emit, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.feeders.feeder_records import Alert, Estimate, Outlook
-from metercast.stream.inputs.sites_file import Site
 
 LEVELS = (*DEFAULT_LEVELS, 0.99, 0.999)
 _YEAR = np.array(["2013", "2014"], "M8[s]").astype(np.int64)

@@ -28,7 +28,7 @@ METHOD = (
 
 def _copy_state(engine: Engine, seeds: int, meters: int) -> None:
     """Make every meter a copy of one of the first. Nothing else here knows the engine's insides."""
-    buffer, tracks = engine.fleet.buffer, engine.roster.tracks
+    buffer, tracks = engine.models.buffer, engine.meter_index.tracks
     for meter in range(seeds, meters):
         buffer(meter)[:] = buffer(meter % seeds)
     tracks[:meters] = tracks[np.arange(meters) % seeds]

@@ -21,10 +21,11 @@ import numpy as np
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.pipeline import Observer, Pipeline
+from metercast.stream.engine.observer import Observer
+from metercast.stream.engine.pipeline import Pipeline
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.messages.json_objects import encode_readings
-from metercast.stream.kafka.clients.interface import client_for
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.publisher import feed
 from metercast.stream.kafka.sink import TopicSink
 from metercast.stream.kafka.source import read_to_end, read_topic

@@ -22,7 +22,7 @@ from metercast.models.load.analogs import (
 )
 from metercast.models.load.floats import F, clip, decay, fill
 from metercast.models.load.layout import ANALOG_DAYS, NO_RESCALING, Model, day_of, locate
-from metercast.models.load.outcomes import MOST_STEPS, Block, read_out
+from metercast.models.load.outcomes import MOST_STEPS, StepBlock, read_out
 from metercast.models.load.timeline import Timeline
 
 # Costs of an average distance. Those of the last readings fade with the lead, in half hours, and
@@ -87,7 +87,7 @@ def predict(
             count += 1
         for phase in range(min(stride, count)):
             steps = (count - phase + stride - 1) // stride if stride > 1 else count
-            block = Block(anchor, first + phase, stride, steps, side, length == 1)
+            block = StepBlock(anchor, first + phase, stride, steps, side, length == 1)
             read_out(model, block, weights, growth, out[step + phase :], paths[step + phase :])
         step += count
         if len(paths):

@@ -28,7 +28,7 @@ _LATEST = 48
 _TAIL = 10.0  # times the central band plus the meter's scale
 
 
-class Block(NamedTuple):
+class StepBlock(NamedTuple):
     anchor: int
     first: int  # position
     stride: int  # between its steps, and from a step to its neighbours
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 @inner
 def read_out(
     model: Model,
-    block: Block,
+    block: StepBlock,
     weights: np.ndarray,
     growth: np.ndarray,
     out: np.ndarray,

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from metercast.stream.backtest.score_tables import LABELS, duration
 from metercast.stream.common.settings import DAY
-from metercast.stream.scoring.series_scores import Book
+from metercast.stream.scoring.series_scores import SeriesScores
 from metercast.stream.scoring.summary import Leads, Section
 
 WIDE, NARROW = (9.6, 3.0), (3.9, 3.0)  # inches
@@ -23,7 +23,7 @@ _MOST_BANDS = 3
 
 
 def fan(
-    book: Book, levels: tuple[float, ...], zone: str, peak: bool, size: tuple[float, float]
+    book: SeriesScores, levels: tuple[float, ...], zone: str, peak: bool, size: tuple[float, float]
 ) -> str:
     """The latest outcomes over their forecasts. A narrow chart shows fewer days."""
     span = len(book.trace) * book.step if size == WIDE else (30 if peak else 2) * DAY

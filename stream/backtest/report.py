@@ -6,7 +6,7 @@ import jinja2
 from matplotlib import style
 
 from metercast.stream.backtest import charts, score_tables
-from metercast.stream.cli.terminal import printable
+from metercast.stream.common.wording import printable
 from metercast.stream.scoring.scorer import Scorer
 from metercast.stream.scoring.summary import MeterScore, Section, Summary
 

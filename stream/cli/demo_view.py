@@ -8,9 +8,9 @@ from rich.table import Table
 
 from metercast.stream.cli.chart import Path, draw_day
 from metercast.stream.common.settings import DAY, Settings
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.monitor.feeder_status import Board, ranked
+from metercast.stream.monitor.feeder_status import FeederStatuses, ranked
 from metercast.stream.scoring.audit import Audit
 from metercast.stream.simulation.meters import STEP
 
@@ -28,7 +28,7 @@ class DemoView(Observer):
         self._median: Path = np.zeros(0)
         self._peak: dict[float, float] = {}
         self._actual = np.full(DAY // STEP, np.nan)
-        self._board = Board()
+        self._board = FeederStatuses()
 
     def on_result(self, result: Result) -> None:
         self._audit.update(result)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metercast.models.load.layout import WARM_UP_DAYS, header, tables
-from metercast.stream.cli.terminal import printable
+from metercast.stream.common.wording import printable
 from metercast.stream.state.snapshot import StoredMeter
 
 

@@ -9,10 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TextIO
 
-
-def printable(text: str) -> str:
-    """Escape control characters: messages quote input, which must not drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from metercast.stream.common.wording import printable
 
 
 def log_line(message: str, level: str = "info") -> str:
@@ -64,7 +61,3 @@ class SayHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage(), record.levelname.lower())
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

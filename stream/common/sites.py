@@ -1,4 +1,4 @@
-"""Which meters make up each feeder."""
+"""Where each meter is, and which meters make up each feeder."""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -6,20 +6,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from metercast.stream.inputs.sites_file import Site
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """Where a meter is. What the file leaves empty is "" or `None`."""
+
+    feeder: str = ""
+    latitude: float | None = None
+    longitude: float | None = None
+    region: str = ""
+    feeder_limit_kw: float | None = None
+
+
+def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
+    """The feeder of each meter that has one."""
+    return {meter: site.feeder for meter, site in sites.items() if site.feeder}
 
 
 @dataclass(frozen=True)
-class Layout:
+class FeederLayout:
     """One feeder. Members are in the order of their names, whatever that of the file."""
 
     name: str
     number: int  # among the feeders
     members: list[str]
-    sites: list["Site"]
+    sites: list[Site]
 
     def index_of(self, meter: str) -> int:
         return bisect_left(self.members, meter)
@@ -40,21 +52,21 @@ class Layout:
         return self.members[regions.index(Counter(regions).most_common(1)[0][0])]
 
 
-class SiteMap(dict[str, "Site"]):
+class SiteMap(dict[str, Site]):
     """Sites by meter, not to be changed. The engines of a worker share one, and what it derives."""
 
     @classmethod
-    def of(cls, sites: Mapping[str, "Site"] | None) -> "SiteMap":
+    def of(cls, sites: Mapping[str, Site] | None) -> "SiteMap":
         return sites if isinstance(sites, cls) else cls(sites or {})
 
     @cached_property
-    def layouts(self) -> dict[str, Layout]:
+    def layouts(self) -> dict[str, FeederLayout]:
         groups = defaultdict(list)
         for meter in sorted(self):
             if self[meter].feeder:
                 groups[self[meter].feeder].append(meter)
         return {
-            name: Layout(name, number, members, [self[meter] for meter in members])
+            name: FeederLayout(name, number, members, [self[meter] for meter in members])
             for number, (name, members) in enumerate(sorted(groups.items()))
         }
 

@@ -5,9 +5,9 @@ from heapq import nsmallest
 from typing import NamedTuple
 
 from metercast.stream.dashboard.documents import Document, stamp
-from metercast.stream.dashboard.fleet_queries import Fleet
+from metercast.stream.dashboard.fleet_queries import FleetQueries
 from metercast.stream.engine.feeders.feeder_records import Alert, AlertType
-from metercast.stream.monitor.feeder_status import Feeder
+from metercast.stream.monitor.feeder_status import FeederStatus
 
 _URGENCY = (
     AlertType.OVERLOAD,
@@ -27,7 +27,7 @@ class _Rank(NamedTuple):
     name: str
 
 
-def of_fleet(feeders: list[Feeder], fleet: Fleet, clock: int, most: int) -> Document:
+def of_fleet(feeders: list[FeederStatus], fleet: FleetQueries, clock: int, most: int) -> Document:
     standing = [each for feeder in feeders for each in _ranked(feeder, clock)]
     told = {alert.meter for _, alert, _ in standing if alert.type is AlertType.SILENT}
     others, silent = fleet.silent(most, told)
@@ -42,12 +42,12 @@ def of_fleet(feeders: list[Feeder], fleet: Fleet, clock: int, most: int) -> Docu
     return {"total": len(standing) + others, "alerts": [each for _, each in found[:most]]}
 
 
-def of_feeder(feeder: Feeder, clock: int) -> list[Document]:
+def of_feeder(feeder: FeederStatus, clock: int) -> list[Document]:
     ranked = sorted(_ranked(feeder, clock), key=lambda each: each[0])
     return [_document(alert, stale) for _, alert, stale in ranked]
 
 
-def _ranked(feeder: Feeder, clock: int) -> Iterator[tuple[_Rank, Alert, bool]]:
+def _ranked(feeder: FeederStatus, clock: int) -> Iterator[tuple[_Rank, Alert, bool]]:
     """With each alert, whether it is an overload that no current outlook bears out."""
     for alert in feeder.status.alerts:
         urgency, chance, stale = _URGENCY.index(alert.type), 0.0, False

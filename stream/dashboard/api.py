@@ -9,10 +9,10 @@ from typing import Any
 from flask import Blueprint, Response, abort, request
 
 from metercast.stream.dashboard import alert_list, documents, feeder_documents
-from metercast.stream.dashboard.fleet_queries import Fleet
-from metercast.stream.dashboard.meter_store import Meter, Store, unheard
+from metercast.stream.dashboard.fleet_queries import FleetQueries
+from metercast.stream.dashboard.meter_store import MeterStore, RecentMeter, unheard
 from metercast.stream.engine.feeders.feeder_records import Status
-from metercast.stream.monitor.feeder_status import Board, ranked
+from metercast.stream.monitor.feeder_status import FeederStatuses, ranked
 from metercast.stream.monitor.web import as_json
 
 PAGE, LARGEST_PAGE = 50, 500
@@ -30,24 +30,24 @@ _ROUTES = (
 
 @dataclass(frozen=True)
 class Dashboard:
-    store: Store
+    store: MeterStore
     figures: Callable[[], Mapping[str, Any]]  # called from the server's threads
     state: Callable[[], str]
     zone: str = "UTC"
     simulated: bool = False
-    board: Board = field(default_factory=Board)
+    board: FeederStatuses = field(default_factory=FeederStatuses)
 
 
 def routes(dashboard: Dashboard) -> Blueprint:
     pages = Blueprint("dashboard", __name__, static_folder="static", static_url_path="/static")
-    store, fleet, started = dashboard.store, Fleet(dashboard.store), time.monotonic()
+    store, fleet, started = dashboard.store, FleetQueries(dashboard.store), time.monotonic()
     board = dashboard.board
 
     def entries(names: list[str]) -> list[documents.Document]:
         clock = fleet.clock()
         return [documents.entry(meter, clock) for meter in map(store.read, names) if meter]
 
-    def named_meter() -> tuple[Meter, Status | None]:
+    def named_meter() -> tuple[RecentMeter, Status | None]:
         """And its feeder's status, which can name a member that has had no reading here."""
         name = _name("meter")
         meter, feeder = store.read(name), board.of_meter(name)

@@ -11,16 +11,16 @@ import numpy as np
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import DAY
 from metercast.stream.dashboard.feeder_collector import Notes, checked_seconds
-from metercast.stream.dashboard.fleet_queries import Fleet
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, Store, kept_levels
-from metercast.stream.engine.feeders.feeder_records import Note
-from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.dashboard.fleet_queries import FleetQueries
+from metercast.stream.dashboard.meter_store import KEPT_STEPS, MeterStore, kept_levels
+from metercast.stream.engine.feeders.feeder_records import FeederRecord
+from metercast.stream.monitor.feeder_status import FeederStatuses
 
 _Filled = msgspec.Meta(min_length=1)
 _Stamp = Annotated[datetime, msgspec.Meta(tz=True)]
 _Level = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 _Value = Annotated[float, msgspec.Meta(ge=-3e38, le=3e38)]
-_NOTE = msgspec.json.Decoder(Note)
+_NOTE = msgspec.json.Decoder(FeederRecord)
 _FULL = "showing only the first %s meters; see --max-meters"
 
 log = logging.getLogger(__name__)
@@ -50,9 +50,9 @@ class _Peak(msgspec.Struct):
 class Collector:
     """Holds at most `limit` meters. Records of unknown kinds are passed by."""
 
-    def __init__(self, store: Store, limit: int) -> None:
-        self._store, self._fleet, self._limit = store, Fleet(store), limit
-        self.board = Board()
+    def __init__(self, store: MeterStore, limit: int) -> None:
+        self._store, self._fleet, self._limit = store, FleetQueries(store), limit
+        self.board = FeederStatuses()
         self._notes = Notes(self.board, limit)
         self._readings = self._forecasts = self._rejects = 0
         self._warned: set[str] = set()
@@ -128,7 +128,7 @@ class Collector:
         if self._has_room(peak.meter):
             self._store.set_peaks(self._store.admit([peak.meter]), fields, levels, quantiles)
 
-    def _take_note(self, note: Note) -> None:
+    def _take_note(self, note: FeederRecord) -> None:
         if not self._notes.take(note):
             self._warn_once(_FULL, self._limit)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.dashboard.fleet_queries import is_silent
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, Meter
+from metercast.stream.dashboard.meter_store import KEPT_STEPS, RecentMeter
 from metercast.stream.engine.feeders.feeder_records import AlertType, Estimate, Status
 
 Document = dict[str, Any]
@@ -17,7 +17,7 @@ def stamp(seconds: int) -> str | None:
     return f"{datetime.fromtimestamp(int(seconds), UTC):%Y-%m-%dT%H:%M:%SZ}" if seconds else None
 
 
-def entry(meter: Meter, clock: int) -> Document:
+def entry(meter: RecentMeter, clock: int) -> Document:
     head = meter.head
     if is_silent(head, clock):
         status = "silent"
@@ -33,13 +33,13 @@ def entry(meter: Meter, clock: int) -> Document:
     }
 
 
-def is_missing(meter: Meter | None, estimate: Estimate) -> bool:
+def is_missing(meter: RecentMeter | None, estimate: Estimate) -> bool:
     """Whether the meter has still given no sign of the estimate's interval or a later one."""
     start = estimate.start.timestamp()
     return meter is None or bool(meter.head["last"] < start and meter.head["start"] <= start)
 
 
-def standing(meter: Meter, status: Status | None) -> Document:
+def standing(meter: RecentMeter, status: Status | None) -> Document:
     """What the meter's feeder says of it."""
     alerts = [each for each in status.alerts if each.meter == meter.name] if status else []
     found: Document = {"feeder": status and status.feeder, "alerts": alerts}
@@ -48,7 +48,7 @@ def standing(meter: Meter, status: Status | None) -> Document:
     return found
 
 
-def forecast(meter: Meter, status: Status | None) -> Document:
+def forecast(meter: RecentMeter, status: Status | None) -> Document:
     head, load, peak = meter.head, None, None
     if head["steps"]:
         *quantiles, median = [[number(value) for value in row] for row in meter.paths.tolist()]
@@ -76,7 +76,7 @@ def forecast(meter: Meter, status: Status | None) -> Document:
     return {"meter": meter.name, "load": load, "peak": peak, "estimate": estimate}
 
 
-def history(meter: Meter) -> Document:
+def history(meter: RecentMeter) -> Document:
     times = meter.readings["time"]
     spacing = np.diff(times)
     step = int(meter.head["step"] or (spacing.min() if len(spacing) else 0))

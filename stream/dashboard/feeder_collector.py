@@ -12,11 +12,11 @@ from metercast.stream.engine.feeders.feeder_records import (
     AlertState,
     AlertType,
     Estimate,
-    Note,
+    FeederRecord,
     Outlook,
     Status,
 )
-from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.monitor.feeder_status import FeederStatuses
 
 _TOPIC = 0  # the board's only source
 _NO_TOTALS = np.zeros(0, np.int64), np.zeros(0)  # no record has them
@@ -33,13 +33,13 @@ class _Feeder:
 class Notes:
     """Holds at most `limit` feeders, and the notes of at most as many meters."""
 
-    def __init__(self, board: Board, limit: int) -> None:
+    def __init__(self, board: FeederStatuses, limit: int) -> None:
         self._board, self._limit = board, limit
         self._feeders: dict[str, _Feeder] = {}
         self._feeder_of: dict[str, str] = {}
         self._changed: set[str] = set()
 
-    def take(self, note: Note) -> bool:
+    def take(self, note: FeederRecord) -> bool:
         """False if there is no room. Raises `ValueError` for a note that cannot be shown."""
         _check(note)
         meter = None if isinstance(note, Outlook) else note.meter
@@ -90,7 +90,7 @@ def checked_seconds(stamp: datetime) -> int:
     return seconds
 
 
-def _check(note: Note) -> None:
+def _check(note: FeederRecord) -> None:
     checked_seconds(note.start)
     if not note.feeder:
         raise ValueError("it names no feeder")

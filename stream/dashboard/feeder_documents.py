@@ -4,17 +4,17 @@ import numpy as np
 
 from metercast.stream.dashboard import alert_list
 from metercast.stream.dashboard.documents import Document, is_missing, number, stamp
-from metercast.stream.dashboard.meter_store import Store
-from metercast.stream.monitor.feeder_status import Feeder
+from metercast.stream.dashboard.meter_store import MeterStore
+from metercast.stream.monitor.feeder_status import FeederStatus
 
 
-def search(feeders: list[Feeder], text: str) -> list[Feeder]:
+def search(feeders: list[FeederStatus], text: str) -> list[FeederStatus]:
     """Those whose name holds `text` in any case."""
     text = text.casefold()
     return [each for each in feeders if text in each.status.feeder.casefold()]
 
 
-def entry(feeder: Feeder, clock: int) -> Document:
+def entry(feeder: FeederStatus, clock: int) -> Document:
     outlook, risk = feeder.status.outlook, feeder.risk(clock)
     if outlook is None:
         status = "waiting"
@@ -38,7 +38,7 @@ def entry(feeder: Feeder, clock: int) -> Document:
     }
 
 
-def detail(feeder: Feeder, store: Store, clock: int) -> Document:
+def detail(feeder: FeederStatus, store: MeterStore, clock: int) -> Document:
     status = feeder.status
     known = np.isfinite(status.totals)
     totals = zip(status.times[known].tolist(), status.totals[known].tolist(), strict=True)

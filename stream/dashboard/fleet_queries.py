@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.silence import patience
-from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.dashboard.meter_store import MeterStore
 from metercast.stream.monitor.activity import fleet_clock
 
 
-class Fleet:
-    def __init__(self, store: Store) -> None:
+class FleetQueries:
+    def __init__(self, store: MeterStore) -> None:
         self._store = store
         self._index: tuple[int, list[str], list[str]] = -1, [], []
 

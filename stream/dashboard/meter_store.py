@@ -38,7 +38,7 @@ _READING = np.dtype([("time", "i8"), ("value", "f4"), ("censored", "?")])
 Rows = NDArray[np.int64]
 
 
-class Meter(NamedTuple):
+class RecentMeter(NamedTuple):
     """A copy of all that is kept of one meter."""
 
     name: str
@@ -47,9 +47,11 @@ class Meter(NamedTuple):
     paths: NDArray[np.float32]  # a row for each level, and the L1-median last
 
 
-def unheard(name: str) -> Meter:
+def unheard(name: str) -> RecentMeter:
     """A meter of which nothing is kept."""
-    return Meter(name, np.zeros(1, HEAD)[0], np.zeros(0, _READING), np.zeros((0, 0), np.float32))
+    return RecentMeter(
+        name, np.zeros(1, HEAD)[0], np.zeros(0, _READING), np.zeros((0, 0), np.float32)
+    )
 
 
 def kept_levels(count: int) -> Rows:
@@ -57,7 +59,7 @@ def kept_levels(count: int) -> Rows:
     return np.linspace(0, count - 1, min(count, KEPT_LEVELS)).round().astype(np.int64)
 
 
-class Store:
+class MeterStore:
     """A meter has a row. Only the writer's thread may call the methods that change one."""
 
     def __init__(self) -> None:
@@ -140,7 +142,7 @@ class Store:
             self.heads["peak_levels"][rows] = _padded(levels)
             self.heads["peak"][rows, : len(levels)] = quantiles
 
-    def read(self, name: str) -> Meter | None:
+    def read(self, name: str) -> RecentMeter | None:
         """A consistent copy, for any thread."""
         while True:
             if (version := self._version) % 2 == 0:
@@ -178,10 +180,10 @@ def _padded(levels: Sequence[float]) -> list[float]:
     return [*levels, *[0.0] * (KEPT_LEVELS - len(levels))]
 
 
-def _meter(name: str, head: Any, ring: NDArray[np.void], paths: NDArray[np.float32]) -> Meter:
+def _meter(name: str, head: Any, ring: NDArray[np.void], paths: NDArray[np.float32]) -> RecentMeter:
     count = int(head["readings"])
     newest_first = ring[(count - 1 - np.arange(min(count, KEPT_READINGS))) % KEPT_READINGS]
     readings = newest_first[np.unique(newest_first["time"], return_index=True)[1]]
-    return Meter(
+    return RecentMeter(
         name, head, readings, paths[: np.count_nonzero(head["levels"]) + 1, : head["steps"]]
     )

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, Rows, Store, grown, kept_levels
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.dashboard.meter_store import KEPT_STEPS, MeterStore, Rows, grown, kept_levels
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
 
 
 class Recorder(Observer):
     """An engine is known by its list of names, and numbers its meters from 0."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: MeterStore) -> None:
         self._store = store
         # Each engine's rows plus 1, by slot. Holding the list keeps its `id` from being reused.
         self._engines: dict[int, tuple[list[str], Rows]] = {}

@@ -8,14 +8,15 @@ from contextlib import ExitStack, closing
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.readings import Origin
 from metercast.stream.dashboard.collector import Collector
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.inputs.messages.json_objects import decode_messages
-from metercast.stream.inputs.normalise.normaliser import Meaning, as_samples
+from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.failures import Permanent
-from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition, client_for
+from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
 from metercast.stream.kafka.clients.refusal import RefusedError
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.url import KafkaUrl
 
 POLL_SECONDS = 0.1
@@ -71,7 +72,7 @@ def follow(
     stopping: threading.Event,
 ) -> None:
     """Collect until `stopping` is set. Once connected, it waits out an outage."""
-    clock, meaning = LocalClock(options.zone), Meaning(options)
+    clock, meaning = LocalClock(options.zone), Normaliser(options)
     with ExitStack() as stack:
         tails = [_Tail(url, backlog, stack) for url in (forecasts, readings) if url]
         next_look, up = 0.0, True

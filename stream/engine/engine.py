@@ -13,20 +13,20 @@ from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.encode import Encoder
-from metercast.stream.engine.feeders.feeder_records import Note
+from metercast.stream.engine.feeders.feeder_records import FeederRecord
 from metercast.stream.engine.merge import with_notes
 from metercast.stream.engine.meters import align, plan
 from metercast.stream.engine.meters.eviction import IdleWatch
 from metercast.stream.engine.meters.holidays import Holidays
-from metercast.stream.engine.meters.meter_index import UNKNOWN, Roster
-from metercast.stream.engine.meters.model_store import Fleet, World
+from metercast.stream.engine.meters.meter_index import UNKNOWN, MeterIndex
+from metercast.stream.engine.meters.model_store import Environment, ModelStore
 from metercast.stream.engine.meters.overflow import turn_away
 from metercast.stream.engine.meters.refusals import describe
 from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
 
 if TYPE_CHECKING:
-    from metercast.stream.engine.feeders.feeder_set import Network
-    from metercast.stream.inputs.sites_file import Site
+    from metercast.stream.common.sites import Site
+    from metercast.stream.engine.feeders.feeder_set import FeederSet
 
 # These bound the memory and the time that one result takes.
 _MOST_ACTIONS = 32_768
@@ -60,29 +60,30 @@ class Engine:
         self._rules["interval"] = settings.interval
         self._rules["most_numbers"] = _MOST_NUMBERS
         self._actions = np.zeros(_MOST_ACTIONS, plan.ACTION)
-        self.fleet = Fleet(settings, without)
+        self.models = ModelStore(settings, without)
         self._encoder = Encoder(settings.levels, self.weather.given)
-        self.roster = Roster(settings.max_meters)
+        self.meter_index = MeterIndex(settings.max_meters)
         self.watch = IdleWatch(settings.evict_after) if settings.evict_after else None
         self.origins: list[Origin] = []
         self._vacated: set[int] = set()  # slots that no result has reported yet
         self.evictions = 0
-        self.network: Network | None = None
+        self.feeder_set: FeederSet | None = None
         self._most_rows = _MOST_ACTIONS  # of one plan
         if (sites := SiteMap.of(sites)).layouts:
-            from metercast.stream.engine.feeders import feeder_set
+            # Feeders are slow to import.
+            from metercast.stream.engine.feeders.feeder_set import FeederSet
 
-            self.network = feeder_set.Network(sites, settings, self.weather, self._world())
+            self.feeder_set = FeederSet(sites, settings, self.weather, self._environment())
             self._rules["bands"], self._most_rows = True, 64
 
     def __len__(self) -> int:
-        return len(self.roster)
+        return len(self.meter_index)
 
     def process(self, readings: Readings) -> Iterator[Result]:
         """Take in a batch. The work happens as the results are drawn, so draw them all."""
         if not len(readings):
             return
-        rows, slots = self._as_rows(readings), self.roster.look_up(readings.names)
+        rows, slots = self._as_rows(readings), self.meter_index.look_up(readings.names)
         self._holidays.cover(readings.time)
         done = end = 0
         while end < len(rows):
@@ -102,34 +103,36 @@ class Engine:
 
         Readings that wait for later ones are judged only `for_good`; otherwise no state changes.
         """
-        roster = self.roster
-        meter, count = 0, len(roster.names)
+        meter_index = self.meter_index
+        meter, count = 0, len(meter_index.names)
         while meter < count:
             todo = self._new_plan()
-            meter = align.finish(todo, roster.tracks[:count], roster.queues, meter, for_good)
+            meter = align.finish(
+                todo, meter_index.tracks[:count], meter_index.queues, meter, for_good
+            )
             yield self._carry_out(todo)
-        if self.network is None:
+        if self.feeder_set is None:
             return
-        for name in sorted(self.network.feeders):
-            notes, status = self.network.finish(name, for_good, self._world())
+        for name in sorted(self.feeder_set.feeders):
+            notes, status = self.feeder_set.finish(name, for_good, self._environment())
             yield replace(self._only(notes), feeders=[status])
 
     def forget(self, name: str) -> bool:
         """Drop all that is known of a meter, between batches. False if there is nothing."""
-        if name not in self.roster:
+        if name not in self.meter_index:
             return False
-        if self.network:
-            self.network.forget(name)
-        self._vacate([int(self.roster.look_up([name])[0])])
+        if self.feeder_set:
+            self.feeder_set.forget(name)
+        self._vacate([int(self.meter_index.look_up([name])[0])])
         return True
 
     def resume(self) -> None:
         """Call once the roster and the fleet have been filled from stored state."""
-        tracks = self.roster.tracks[: len(self.roster.names)]
-        waiting = self.roster.queues["time"][: len(tracks)].ravel()
+        tracks = self.meter_index.tracks[: len(self.meter_index.names)]
+        waiting = self.meter_index.queues["time"][: len(tracks)].ravel()
         self._holidays.cover(np.concatenate([tracks["last"], waiting]))
         if self.watch:
-            self.watch.drop([slot for slot, name in enumerate(self.roster.names) if not name])
+            self.watch.drop([slot for slot, name in enumerate(self.meter_index.names) if not name])
 
     def _as_rows(self, readings: Readings) -> np.ndarray:
         own, which = readings.mixed or ([readings.origin], 0)
@@ -144,14 +147,14 @@ class Engine:
 
     def _admit(self, names: list[str], slots: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """Each row's slot. New meters get theirs in order of arrival, while there is room."""
-        roster = self.roster
+        meter_index = self.meter_index
         for code in dict.fromkeys(codes[slots[codes] == UNKNOWN].tolist()):
             name = names[code]
-            if name in roster:  # a batch may list a name twice
-                slots[code] = roster.look_up([name])[0]
-            elif not roster.is_full:
-                slots[code] = slot = roster.add(name)
-                self.fleet.admit(slot, self.weather.region_of(name))
+            if name in meter_index:  # a batch may list a name twice
+                slots[code] = meter_index.look_up([name])[0]
+            elif not meter_index.is_full:
+                slots[code] = slot = meter_index.add(name)
+                self.models.admit(slot, self.weather.region_of(name))
         return slots[codes]
 
     def _find_idle(self, readings: Readings, part: slice, slots: np.ndarray) -> list[int]:
@@ -168,11 +171,11 @@ class Engine:
         refused = first + np.flatnonzero(rows["meter"] == UNKNOWN)
         if len(refused):
             rows = rows[rows["meter"] != UNKNOWN]
-        self.roster.changed[rows["meter"]] = True
+        self.meter_index.changed[rows["meter"]] = True
         while len(rows):
             todo = self._new_plan()
             taken = align.align(
-                todo, self.roster.tracks, self.roster.queues, rows[: self._most_rows]
+                todo, self.meter_index.tracks, self.meter_index.queues, rows[: self._most_rows]
             )
             rows, result = rows[taken:], self._carry_out(todo)
             fitting = taken * _MOST_NOTES // (len(result.notes) + 1) + 1
@@ -186,21 +189,24 @@ class Engine:
 
     def _evict(self, slots: list[int]) -> Iterator[Result]:
         """End these meters' input as `finish` does, and then forget them."""
-        roster, todo = self.roster, self._new_plan()
+        meter_index, todo = self.meter_index, self._new_plan()
         for slot in slots:
-            while align.finish(todo, roster.tracks[: slot + 1], roster.queues, slot, True) == slot:
+            while (
+                align.finish(todo, meter_index.tracks[: slot + 1], meter_index.queues, slot, True)
+                == slot
+            ):
                 yield self._carry_out(todo)
                 todo = self._new_plan()
         yield self._carry_out(todo)
-        if self.network:
-            yield self._only(self.network.retire([roster.names[slot] for slot in slots]))
+        if self.feeder_set:
+            yield self._only(self.feeder_set.retire([meter_index.names[slot] for slot in slots]))
         self._vacate(slots)
         self.evictions += len(slots)
 
     def _vacate(self, slots: list[int]) -> None:
         for slot in slots:
-            self.roster.remove(slot)
-            self.fleet.release(slot)
+            self.meter_index.remove(slot)
+            self.models.release(slot)
         self._vacated.update(slots)
         if self.watch:
             self.watch.drop(slots)
@@ -208,20 +214,20 @@ class Engine:
     def _new_plan(self) -> plan.Plan:
         return plan.Plan(self._rules, self._zone, self._actions, np.zeros(1, plan.TALLY)[0])
 
-    def _only(self, notes: list[Note]) -> Result:
+    def _only(self, notes: list[FeederRecord]) -> Result:
         return with_notes(self._carry_out(self._new_plan()), notes, np.zeros(len(notes), np.int64))
 
-    def _world(self) -> World:
-        return World(self._zone, self._holidays.table, self.weather.table, self.weather.given)
+    def _environment(self) -> Environment:
+        return Environment(self._zone, self._holidays.table, self.weather.table, self.weather.given)
 
     def _carry_out(self, todo: plan.Plan) -> Result:
         actions = todo.actions[: todo.used["actions"]]
         numbers = np.empty(todo.used["numbers"], np.float32)
-        world = self._world()
+        environment = self._environment()
         worthwhile = len(actions) + len(numbers) // 16 > _LEAST_SHARED
         threads = self.settings.threads if worthwhile else 1
-        self.fleet.execute(actions, world, numbers, threads)
-        kinds, names = actions["kind"], self.roster.names
+        self.models.execute(actions, environment, numbers, threads)
+        kinds, names = actions["kind"], self.meter_index.names
         learned = _table(actions, (kinds == plan.LEARN) | (kinds == plan.REVISE), LEARNED)
         forecasts = _table(actions, kinds == plan.PREDICT, FORECAST)
         rejects = [
@@ -247,9 +253,9 @@ class Engine:
             record_meters=records["meter"].astype(np.int64),
             evicted=evicted,
         )
-        if not (self.network and len(actions)):
+        if not (self.feeder_set and len(actions)):
             return result
-        notes, causes, feeders = self.network.follow(names, actions, numbers, world)
+        notes, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
         return with_notes(replace(result, feeders=feeders), notes, written.searchsorted(causes))
 
 

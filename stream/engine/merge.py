@@ -5,13 +5,13 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from metercast.stream.engine.feeders.feeder_records import Note
+from metercast.stream.engine.feeders.feeder_records import FeederRecord
 from metercast.stream.engine.results import Result
 
 _ENCODER = msgspec.json.Encoder()
 
 
-def with_notes(result: Result, notes: list[Note], places: np.ndarray) -> Result:
+def with_notes(result: Result, notes: list[FeederRecord], places: np.ndarray) -> Result:
     """Each note goes before the record at its place. The places ascend."""
     if not notes:
         return result

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Reject
-from metercast.stream.engine.feeders.feeder_records import Note, Status, key_of
+from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status, key_of
 
 # In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of all.
 LEARNED = np.dtype(
@@ -60,7 +60,9 @@ class Result:
     # Indices whose meters were evicted before anything in this result: they may mean new meters.
     # Only a result with a reading or a record has them.
     evicted: list[int] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)  # the records of feeders, which `text` has too
+    notes: list[FeederRecord] = field(
+        default_factory=list
+    )  # the records of feeders, which `text` has too
     feeders: list[Status] = field(default_factory=list)  # of those whose standing has changed
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

@@ -1,10 +1,9 @@
 """The sites file: `meter,feeder[,latitude,longitude,region,feeder_limit_kw]`."""
 
 import math
-from dataclasses import dataclass
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.chunks import label
 from metercast.stream.inputs.parsing.fields import Fault, shown
@@ -13,17 +12,6 @@ from metercast.stream.inputs.side_tables import Schema, read_records
 _SCHEMA = Schema(
     "--sites", ("meter", "feeder"), ("latitude", "longitude", "region", "feeder_limit_kw")
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Site:
-    """Where a meter is. What the file leaves empty is "" or `None`."""
-
-    feeder: str = ""
-    latitude: float | None = None
-    longitude: float | None = None
-    region: str = ""
-    feeder_limit_kw: float | None = None
 
 
 def read_sites(path: str | None) -> SiteMap:
@@ -51,11 +39,6 @@ def read_sites(path: str | None) -> SiteMap:
                 cause = error.detail if isinstance(error, Fault) else error
                 raise InputError(f"--sites {label(str(path))} line {line}: {cause}") from None
     return sites
-
-
-def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
-    """The feeder of each meter that has one."""
-    return {meter: site.feeder for meter, site in sites.items() if site.feeder}
 
 
 def describe(sites: dict[str, Site]) -> str:

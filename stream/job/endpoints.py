@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from metercast.stream.common.errors import InputError
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
-from metercast.stream.outputs.sinks import FileSink, Output, Sink, overwrites
+from metercast.stream.outputs.sinks import FileSink, Output, overwrites
 
 if TYPE_CHECKING:
     from metercast.stream.common.readings import Readings
+    from metercast.stream.engine.pipeline import Sink
 
 
 def check_files(sources: list[str], command: str) -> None:
@@ -66,7 +67,7 @@ def only_topic(sources: list[str], options: ReadOptions) -> KafkaUrl:
     return KafkaUrl.parse(sources[0])
 
 
-def open_sink(out: str) -> Sink:
+def open_sink(out: str) -> "Sink":
     if not is_kafka(out):
         return FileSink(out)
     from metercast.stream.kafka.sink import TopicSink

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
+from metercast.stream.common.wording import count
 from metercast.stream.engine.feeders.feeder_records import Alert, AlertState, AlertType, Outlook
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.parsing.fields import shown
 

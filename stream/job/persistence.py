@@ -10,10 +10,10 @@ from metercast.stream.common.settings import parse_duration
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
-from metercast.stream.outputs.sinks import Sink
 
 if TYPE_CHECKING:
-    from metercast.stream.inputs.sites_file import Site
+    from metercast.stream.common.sites import Site
+    from metercast.stream.engine.pipeline import Sink
     from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
 
@@ -36,7 +36,7 @@ def check(
         raise InputError("--group needs a name")
 
 
-def open_sink(out: str, folder: Path) -> Sink:
+def open_sink(out: str, folder: Path) -> "Sink":
     """Only a regular file can be cut back to a checkpoint."""
     if out == "-" or is_kafka(out) or (os.path.exists(out) and not os.path.isfile(out)):
         return endpoints.open_sink(out)

@@ -5,9 +5,10 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Reason, Reject
+from metercast.stream.common.wording import count
 from metercast.stream.inputs.normalise.sample_rows import LONE_TOTAL
 from metercast.stream.outputs.sinks import Output
 

@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING
 
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.common.settings import Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
+from metercast.stream.common.wording import count
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.pipeline import Observer, Pipeline
+from metercast.stream.engine.observer import Observer
+from metercast.stream.engine.pipeline import Pipeline, Sink
 from metercast.stream.engine.results import Result
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.job.compilation import announce_compilation
 from metercast.stream.job.reject_log import RejectLog
 from metercast.stream.monitor.address import Address
-from metercast.stream.outputs.sinks import Output, Sink
+from metercast.stream.outputs.sinks import Output
 
 if TYPE_CHECKING:
     from metercast.stream.kafka.worker.worker_options import WorkerOptions
@@ -64,16 +66,20 @@ class Job(Observer):
     def listen(self, address: Address, watch: Sequence[str] = (), simulated: bool = False) -> str:
         """Serve the dashboard, the API and the metrics, and return their URL."""
         from metercast.stream.dashboard.api import Dashboard
-        from metercast.stream.dashboard.meter_store import Store
+        from metercast.stream.dashboard.meter_store import MeterStore
         from metercast.stream.dashboard.recorder import Recorder
         from metercast.stream.dashboard.serving import new_registry, serve
         from metercast.stream.monitor.prometheus import Metrics
         from metercast.stream.monitor.web import Readiness
 
-        registry, store, readiness = new_registry(), Store(), Readiness(self._shutdown.stopping)
+        registry, store, readiness = (
+            new_registry(),
+            MeterStore(),
+            Readiness(self._shutdown.stopping),
+        )
         sites: dict[str, Site] = {}
-        if network := self._engine.network:
-            for layout in network.layouts.values():
+        if feeder_set := self._engine.feeder_set:
+            for layout in feeder_set.layouts.values():
                 sites.update(zip(layout.members, layout.sites, strict=True))
         self._metrics = Metrics(registry, self._settings, self._has_weather, watch, sites)
         self._observers += [self._metrics, Recorder(store), readiness]
@@ -109,7 +115,7 @@ class Job(Observer):
         observers: Sequence[Observer] = (),
     ) -> None:
         """As `run`, from the state in a locked folder and with a checkpoint `every` seconds."""
-        from metercast.stream.kafka.weather_topic import following
+        from metercast.stream.job.weather_source import following
         from metercast.stream.state.durable import DurablePipeline
 
         watching = [*self._observers, *observers]

@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_STALE
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.common.wording import count
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.parsing.fields import shown
 from metercast.stream.job.reject_log import PERIOD_SECONDS, RejectLog

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.kafka.clients.interface import Consumer, Messages, Partition, client_for
+from metercast.stream.kafka.clients.interface import Consumer, Messages, Partition
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.source import IDLE_SECONDS, read_to_end
 from metercast.stream.kafka.url import KafkaUrl

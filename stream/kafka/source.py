@@ -9,16 +9,11 @@ from contextlib import closing
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.messages.json_objects import decode_messages
-from metercast.stream.inputs.normalise.normaliser import Meaning, as_samples
+from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.kafka.clients.interface import (
-    Admin,
-    Consumer,
-    Messages,
-    Partition,
-    client_for,
-)
+from metercast.stream.kafka.clients.interface import Admin, Consumer, Messages, Partition
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.url import KafkaUrl
 
 IDLE_SECONDS = 0.2
@@ -36,7 +31,7 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     will do as `options`.
     """
     options = ReadOptions(options) if isinstance(options, str) else options
-    clock, meaning = LocalClock(options.zone), Meaning(options)
+    clock, meaning = LocalClock(options.zone), Normaliser(options)
     client = client_for(url)
     with closing(client.admin()) as admin, closing(client.consumer()) as consumer:
         read = read_to_end if stop_at_end else _follow

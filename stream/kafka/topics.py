@@ -4,7 +4,8 @@ import logging
 from contextlib import closing
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.kafka.clients.interface import Producer, client_for
+from metercast.stream.kafka.clients.interface import Producer
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.url import KafkaUrl
 
 log = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ from metercast.stream.engine.feeders.feeder_records import (
     AlertState,
     AlertType,
     Estimate,
-    Note,
+    FeederRecord,
     Outlook,
 )
-from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.monitor.feeder_status import FeederStatuses
 
 _METHODS = ("kernel", "field")
 
@@ -22,13 +22,15 @@ _METHODS = ("kernel", "field")
 class FeederMetrics(Collector):
     """Updated from the pipeline's thread; any thread may call `collect`."""
 
-    def __init__(self, board: Board, clock: Callable[[], int], watch: Sequence[str]) -> None:
+    def __init__(
+        self, board: FeederStatuses, clock: Callable[[], int], watch: Sequence[str]
+    ) -> None:
         self._board, self._clock, self._watch = board, clock, sorted(set(watch))
         self._forecasts = 0
         self._estimates = Tally(dict.fromkeys(_METHODS, 0))
         self._raised = Tally(dict.fromkeys(AlertType, 0))
 
-    def count(self, notes: list[Note]) -> None:
+    def count(self, notes: list[FeederRecord]) -> None:
         for note in notes:
             if isinstance(note, Outlook):
                 self._forecasts += 1

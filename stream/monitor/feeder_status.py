@@ -8,16 +8,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from metercast.stream.common.silence import patience
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.feeders.feeder_records import AlertType, Status
-from metercast.stream.inputs.sites_file import Site
-from metercast.stream.monitor.remaining_risk import Risk, risk_of
+from metercast.stream.monitor.remaining_risk import RemainingRisk, risk_of
 
 
-class Feeder(NamedTuple):
+class FeederStatus(NamedTuple):
     status: Status
     good_until: int  # the last stamp of the fleet's clock at which its outlook is current
 
-    def risk(self, clock: int) -> Risk | None:
+    def risk(self, clock: int) -> RemainingRisk | None:
         """None without a current outlook."""
         outlook = self.status.outlook
         return risk_of(outlook, clock) if outlook and clock <= self.good_until else None
@@ -30,10 +30,10 @@ class Feeder(NamedTuple):
         return alerted and not self.is_stale(clock)
 
 
-def ranked(feeders: list[Feeder], clock: int) -> list[Feeder]:
+def ranked(feeders: list[FeederStatus], clock: int) -> list[FeederStatus]:
     """The nearest to an overload first, then those without a limit, then those without a risk."""
 
-    def rank(feeder: Feeder) -> tuple[int, float, float, str]:
+    def rank(feeder: FeederStatus) -> tuple[int, float, float, str]:
         name, risk = feeder.status.feeder, feeder.risk(clock)
         if risk is None:
             return 2, 0, 0, name
@@ -44,21 +44,21 @@ def ranked(feeders: list[Feeder], clock: int) -> list[Feeder]:
     return sorted(feeders, key=rank)
 
 
-class Board:
+class FeederStatuses:
     """A source is any number: a feeder's home and the engines of its stray meters each have one."""
 
     def __init__(self, sites: Mapping[str, Site] | None = None) -> None:
         self.sites = sites or {}
-        self._parts: dict[str, dict[int, Feeder]] = {}
-        self._merged: dict[str, Feeder] = {}
+        self._parts: dict[str, dict[int, FeederStatus]] = {}
+        self._merged: dict[str, FeederStatus] = {}
 
-    def all(self) -> list[Feeder]:
+    def all(self) -> list[FeederStatus]:
         return list(self._merged.values())
 
-    def get(self, name: str) -> Feeder | None:
+    def get(self, name: str) -> FeederStatus | None:
         return self._merged.get(name)
 
-    def of_meter(self, meter: str) -> Feeder | None:
+    def of_meter(self, meter: str) -> FeederStatus | None:
         """Without sites, a meter's feeder is known only while an alert or an estimate names it."""
         if self.sites:
             return self.get(site.feeder) if (site := self.sites.get(meter)) else None
@@ -73,7 +73,7 @@ class Board:
         good_until = 0
         if outlook := status.outlook:
             good_until = int(outlook.start.timestamp() + renewal + patience(outlook.step))
-        self._parts.setdefault(status.feeder, {})[source] = Feeder(status, good_until)
+        self._parts.setdefault(status.feeder, {})[source] = FeederStatus(status, good_until)
         self._merge(status.feeder)
 
     def forget(self, source: int, name: str, meters: set[str]) -> None:

@@ -14,14 +14,14 @@ from prometheus_client.registry import Collector
 
 from metercast.stream.common.readings import Reason, Reject
 from metercast.stream.common.settings import Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_STALE
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.monitor.accuracy_metrics import Accuracy
 from metercast.stream.monitor.activity import Activity
 from metercast.stream.monitor.feeder_metrics import FeederMetrics
-from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.monitor.feeder_status import FeederStatuses
 from metercast.stream.monitor.status_tracker import Statuses
 from metercast.stream.monitor.watch import Watch
 from metercast.stream.scoring.audits import Audits
@@ -78,7 +78,7 @@ class Metrics(Observer):
         self._accuracy = Accuracy(self._audit, settings.levels)
         self._activity, self._watch = Activity(), Watch(watch, settings.levels)
         self._operation = _Operation()
-        self.board = Board(sites)
+        self.board = FeederStatuses(sites)
         self._statuses = Statuses(self.board)
         self._feeders = FeederMetrics(self.board, self._activity.clock, watch)
         collectors = self._accuracy, self._activity, self._watch, self._operation, self._feeders

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from metercast.stream.engine.feeders.feeder_records import Outlook
 
 
-class Risk(NamedTuple):
+class RemainingRisk(NamedTuple):
     probability: float | None  # of an overload in the likeliest step; None without a limit
     peak_kw: float  # the highest median
     peak_start: int
@@ -20,7 +20,7 @@ class Risk(NamedTuple):
         return self.limit_kw - self.peak_kw if self.limit_kw else None
 
 
-def risk_of(outlook: Outlook, clock: int = 0) -> Risk | None:
+def risk_of(outlook: Outlook, clock: int = 0) -> RemainingRisk | None:
     """None if every step has passed. Without a median, the level nearest to it stands in."""
     start, step, quantiles = int(outlook.start.timestamp()), outlook.step, outlook.quantiles
     passed = max((clock - start) // step, 0)
@@ -28,7 +28,7 @@ def risk_of(outlook: Outlook, clock: int = 0) -> Risk | None:
     if not (path := quantiles[middle][passed:]):
         return None
     peak, chances = max(path), outlook.overload_probability
-    return Risk(
+    return RemainingRisk(
         max(chances[passed:]) if chances else None,
         peak * 3600 / step,
         start + (passed + path.index(peak)) * step,

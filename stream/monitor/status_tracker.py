@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.engine.results import Result
-from metercast.stream.monitor.feeder_status import Board
+from metercast.stream.monitor.feeder_status import FeederStatuses
 from metercast.stream.scoring.slots import with_room
 
 
@@ -28,7 +28,7 @@ class _Engine:
 
 
 class Statuses:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: FeederStatuses) -> None:
         self._board = board
         self._engines: dict[int, _Engine] = {}
 

@@ -9,7 +9,7 @@ from flask import Flask, Response, request
 from prometheus_client import CollectorRegistry, make_wsgi_app
 from werkzeug.exceptions import HTTPException
 
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 
 _HEADERS = {
     "Content-Security-Policy": (

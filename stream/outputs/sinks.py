@@ -4,7 +4,7 @@ import gzip
 import os
 import stat
 from contextlib import suppress
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import InputError, ServiceError
 
@@ -16,15 +16,6 @@ _STANDARD_INPUT, _STANDARD_OUTPUT = 0, 1
 
 class OutputClosed(Exception):
     """The reader of the output has gone, as `head` does. That is not a failure."""
-
-
-class Sink(Protocol):
-    def write(self, result: "Result") -> None: ...
-
-    def flush(self) -> None:
-        """Return once all that was written can be read by others."""
-
-    def close(self) -> None: ...
 
 
 class Output:

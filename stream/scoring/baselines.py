@@ -8,7 +8,7 @@ from metercast.stream.scoring.series_scores import (
     EMPIRICAL,
     LAST_WEEK,
     YESTERDAY,
-    Book,
+    SeriesScores,
 )
 
 NEVER = 2**62
@@ -16,7 +16,7 @@ NEVER = 2**62
 
 @inner
 def forecast_baselines(
-    book: Book,
+    book: SeriesScores,
     position: int,
     first_lag: int,
     issued: int,

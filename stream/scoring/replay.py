@@ -18,7 +18,7 @@ from metercast.stream.scoring.series_scores import (
     MODEL,
     OUTCOMES,
     PINBALL,
-    Book,
+    SeriesScores,
 )
 
 READING, LOAD, PEAK = range(3)
@@ -34,7 +34,7 @@ class _Work(NamedTuple):
     middle: int  # the index of the level 0.5, or -1
     sample: np.ndarray
     quantiles: np.ndarray  # methods × (levels, then the median)
-    measures: np.ndarray  # like `Book.sums`, for one outcome
+    measures: np.ndarray  # like `SeriesScores.sums`, for one outcome
 
 
 @compiled
@@ -48,7 +48,7 @@ def replay(
     days: np.ndarray,
 ) -> None:
     """The books come as plain tuples, which numba takes in far faster than named ones."""
-    load, peak = Book(*load_arrays), Book(*peak_arrays)
+    load, peak = SeriesScores(*load_arrays), SeriesScores(*peak_arrays)
     middle = -1
     for k in range(len(levels)):
         if levels[k] == 0.5:
@@ -69,7 +69,9 @@ def replay(
 
 
 @inner
-def _open(book: Book, event: Any, start: int, wall: int, numbers: np.ndarray, rows: int) -> None:
+def _open(
+    book: SeriesScores, event: Any, start: int, wall: int, numbers: np.ndarray, rows: int
+) -> None:
     state = book.state[0]
     if start < state.scored_from:
         return
@@ -97,7 +99,9 @@ def _completes(day: Any, number: int, value: float, step: int, zone: np.ndarray)
 
 
 @inner
-def _observe(book: Book, work: _Work, order: int, time: int, wall: int, value: float) -> bool:
+def _observe(
+    book: SeriesScores, work: _Work, order: int, time: int, wall: int, value: float
+) -> bool:
     """Score and remember a reading. Returns False for a correction, which is only remembered."""
     position = wall * book.state[0].period // DAY
     past, outcome = book.past[position % len(book.past)], np.float32(value)
@@ -111,7 +115,9 @@ def _observe(book: Book, work: _Work, order: int, time: int, wall: int, value: f
 
 
 @inner
-def _score(book: Book, work: _Work, time: int, wall: int, position: int, outcome: Any) -> None:
+def _score(
+    book: SeriesScores, work: _Work, time: int, wall: int, position: int, outcome: Any
+) -> None:
     state, count = book.state[0], len(work.levels)
     known_lag, settled, latest, latest_lead = 0, NEVER, -1, 0
     for number in range(max(0, state.forecasts - len(book.open)), state.forecasts):

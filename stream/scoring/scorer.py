@@ -7,10 +7,10 @@ import numpy as np
 
 from metercast.stream.common.settings import DAY, Emit, Settings
 from metercast.stream.common.zones import zone_table
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
 from metercast.stream.scoring.replay import DAY_SO_FAR, EVENT, LOAD, PEAK, READING, replay
-from metercast.stream.scoring.series_scores import SPARE_DAYS, Book, new_book
+from metercast.stream.scoring.series_scores import SPARE_DAYS, SeriesScores, new_book
 
 LOAD_TRACE_DAYS = 7
 PEAK_TRACE_DAYS = 60
@@ -18,7 +18,7 @@ _MOST_WAITING = 4096  # more than the readings of two days
 
 
 @dataclass
-class Meter:
+class ScoredMeter:
     """Readings of different intervals do not compare, so each interval has its own books."""
 
     name: str
@@ -27,8 +27,8 @@ class Meter:
     step: int = 0  # known from the first forecast; the readings before it wait
     waiting: np.ndarray = field(default_factory=lambda: np.zeros(0, EVENT))
     days: np.ndarray = field(default_factory=lambda: np.zeros(SPARE_DAYS, DAY_SO_FAR))
-    load: dict[int, Book] = field(default_factory=dict)
-    peak: dict[int, Book] = field(default_factory=dict)
+    load: dict[int, SeriesScores] = field(default_factory=dict)
+    peak: dict[int, SeriesScores] = field(default_factory=dict)
 
 
 class Scorer(Observer):
@@ -36,7 +36,7 @@ class Scorer(Observer):
 
     def __init__(self, settings: Settings, warm_up: int) -> None:
         self.settings, self.warm_up = settings, warm_up
-        self.meters: dict[str, Meter] = {}  # by name: an evicted meter's index is reused
+        self.meters: dict[str, ScoredMeter] = {}  # by name: an evicted meter's index is reused
         self.readings = self.censored = 0
         self._zone = zone_table(settings.zone)
         self._levels = np.array(settings.levels)
@@ -56,12 +56,12 @@ class Scorer(Observer):
         for (low, high), last in zip(pairwise(edges), newest, strict=True):
             name = result.names[events["meter"][low]]
             if name not in self.meters:
-                self.meters[name] = Meter(name, int(events["time"][low]))
+                self.meters[name] = ScoredMeter(name, int(events["time"][low]))
             meter = self.meters[name]
             meter.last = max(meter.last, last)
             self._take(meter, events[low:high], result.numbers)
 
-    def _take(self, meter: Meter, events: np.ndarray, numbers: np.ndarray) -> None:
+    def _take(self, meter: ScoredMeter, events: np.ndarray, numbers: np.ndarray) -> None:
         steps = events["step"]
         if not meter.step:
             events = np.concatenate([meter.waiting, events])
@@ -78,7 +78,7 @@ class Scorer(Observer):
             events, steps = events[at:], steps[at:]
         self._replay(meter, events, numbers)
 
-    def _begin(self, meter: Meter, forecast: np.void) -> None:
+    def _begin(self, meter: ScoredMeter, forecast: np.void) -> None:
         """Turn to the books for the interval of this forecast."""
         step, steps = int(forecast["step"]), int(forecast["steps"])
         meter.step = step
@@ -91,7 +91,7 @@ class Scorer(Observer):
         meter.load[step] = new_book(step, steps, overlap + 2, levels, start, LOAD_TRACE_DAYS)
         meter.peak[step] = new_book(DAY, 1, SPARE_DAYS, levels, start + offset, PEAK_TRACE_DAYS)
 
-    def _replay(self, meter: Meter, events: np.ndarray, numbers: np.ndarray) -> None:
+    def _replay(self, meter: ScoredMeter, events: np.ndarray, numbers: np.ndarray) -> None:
         load, peak = tuple(meter.load[meter.step]), tuple(meter.peak[meter.step])
         replay(events, numbers, self._levels, self._zone, load, peak, meter.days)
 

@@ -9,8 +9,10 @@ from metercast.stream.common.settings import DAY
 
 METHODS = ("metercast", "yesterday", "last_week", "last_28_days")
 MODEL, YESTERDAY, LAST_WEEK, EMPIRICAL = range(4)
-OUTCOMES = len(METHODS)  # the last column of `Book.leads`
-PINBALL, MAE, MAE_L1, INSIDE, BELOW = range(5)  # columns of `Book.sums`; BELOW has one a level
+OUTCOMES = len(METHODS)  # the last column of `SeriesScores.leads`
+PINBALL, MAE, MAE_L1, INSIDE, BELOW = range(
+    5
+)  # columns of `SeriesScores.sums`; BELOW has one a level
 
 BASELINE_DAYS = 28
 SPARE_DAYS = 9  # readings come up to a week late
@@ -31,7 +33,7 @@ OPEN = np.dtype([(name, "i8") for name in ("order", "start", "wall", "steps")])
 STATE = np.dtype([(name, "i8") for name in ("step", "period", "scored_from", "forecasts")])
 
 
-class Book(NamedTuple):
+class SeriesScores(NamedTuple):
     """Its size is fixed: all but the sums are rings. Daily peaks are a series with a daily step."""
 
     state: np.ndarray  # one STATE
@@ -54,7 +56,7 @@ class Book(NamedTuple):
 
 def new_book(
     step: int, steps: int, open_forecasts: int, levels: int, scored_from: int, trace_days: int
-) -> Book:
+) -> SeriesScores:
     """A book for forecasts of `steps` steps. Those that start before `scored_from` are ignored."""
     size = 4 * open_forecasts * steps * (levels + 1)
     if size > _MOST_BYTES:
@@ -63,7 +65,7 @@ def new_book(
             f"{size / 2**30:.1f} GiB a meter; shorten --horizon or use --emit day"
         )
     period = -(-DAY // step)
-    return Book(
+    return SeriesScores(
         state=np.array([(step, period, scored_from, 0)], STATE),
         past=np.zeros((BASELINE_DAYS + SPARE_DAYS) * period + steps, PAST),
         open=np.zeros(open_forecasts, OPEN),

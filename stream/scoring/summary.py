@@ -19,7 +19,7 @@ from metercast.stream.scoring.series_scores import (
     MODEL,
     OUTCOMES,
     PINBALL,
-    Book,
+    SeriesScores,
 )
 
 _WEEK = 7 * DAY
@@ -97,7 +97,7 @@ def summarise(scorer: Scorer, sources: list[str], rejected: int) -> Summary:
     )
 
 
-def _section(books: dict[str, dict[int, Book]], has_paths: bool) -> Section | None:
+def _section(books: dict[str, dict[int, SeriesScores]], has_paths: bool) -> Section | None:
     by_meter, means = [], []
     for name, own in sorted(books.items()):
         counts = {step: book.outcomes for step, book in own.items()}
@@ -133,7 +133,7 @@ def _score(meters: Sequence[np.ndarray], method: int, has_paths: bool) -> Score:
     )
 
 
-def _leads(books: dict[str, dict[int, Book]]) -> list[Leads]:
+def _leads(books: dict[str, dict[int, SeriesScores]]) -> list[Leads]:
     """A meter can have no loss at all at some leads, so it is scaled by its loss over them all."""
     scaled = defaultdict(list)
     for _, own in sorted(books.items()):

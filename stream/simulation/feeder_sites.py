@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from metercast.stream.inputs.sites_file import Site
+from metercast.stream.common.sites import Site
 from metercast.stream.simulation.meters import STEP, kind_of, meter_names, simulate
 
 _LARGEST = 50  # meters on a feeder

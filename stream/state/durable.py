@@ -12,9 +12,9 @@ from functools import partial
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.pipeline import Observer, Pipeline
+from metercast.stream.engine.observer import Observer
+from metercast.stream.engine.pipeline import Pipeline, Sink
 from metercast.stream.engine.results import Result
-from metercast.stream.outputs.sinks import Sink
 from metercast.stream.state.cursor import Cursor
 from metercast.stream.state.folder import FILES, Folder
 from metercast.stream.state.format import DamagedState
@@ -69,7 +69,7 @@ class DurablePipeline(Pipeline):
                 self._save()
         for observer in self._observers:
             observer.on_restore(time.perf_counter() - started)
-        return self._inputs.batches(self._cursor, self._engine.roster)
+        return self._inputs.batches(self._cursor, self._engine.meter_index)
 
     def run(self, batches: Iterable[Readings], stopping: threading.Event) -> None:
         self._idle()

@@ -17,7 +17,7 @@ from metercast.stream.state.model_blob import load_model, save_model
 if TYPE_CHECKING:
     from metercast.stream.engine.engine import Engine
     from metercast.stream.engine.feeders.feeder import Feeder
-    from metercast.stream.engine.feeders.feeder_set import Network
+    from metercast.stream.engine.feeders.feeder_set import FeederSet
 
 Content = dict[str, Any]
 
@@ -30,20 +30,22 @@ def is_feeder(stored_name: str) -> bool:
     return stored_name.startswith(_PREFIX)
 
 
-def stored_names(network: "Network | None") -> list[str]:
-    return [_PREFIX + name for name in network.feeders] if network else []
+def stored_names(feeder_set: "FeederSet | None") -> list[str]:
+    return [_PREFIX + name for name in feeder_set.feeders] if feeder_set else []
 
 
-def take_changed(network: "Network | None") -> list[str]:
+def take_changed(feeder_set: "FeederSet | None") -> list[str]:
     """A feeder's work changes all its members, the silent ones too."""
-    if network is None:
+    if feeder_set is None:
         return []
-    changed, network.changed = sorted(network.changed), set()
-    return [each for name in changed for each in (_PREFIX + name, *network.layouts[name].members)]
+    changed, feeder_set.changed = sorted(feeder_set.changed), set()
+    return [
+        each for name in changed for each in (_PREFIX + name, *feeder_set.layouts[name].members)
+    ]
 
 
-def save_feeder(network: "Network", stored_name: str) -> Content:
-    feeder = network.feeders[stored_name.removeprefix(_PREFIX)]
+def save_feeder(feeder_set: "FeederSet", stored_name: str) -> Content:
+    feeder = feeder_set.feeders[stored_name.removeprefix(_PREFIX)]
     pace, total = feeder.pace, feeder.total
     return {
         "feeder": feeder.layout.name,
@@ -66,12 +68,12 @@ def save_feeder(network: "Network", stored_name: str) -> Content:
     }
 
 
-def save_member(network: "Network | None", meter: str) -> Content:
+def save_member(feeder_set: "FeederSet | None", meter: str) -> Content:
     """What to add to a meter's blob."""
-    if not (network and meter in network.seats):
+    if not (feeder_set and meter in feeder_set.seats):
         return {}
-    name, index = network.seats[meter]
-    if not ((feeder := network.feeders.get(name)) and feeder.steps[index]):
+    name, index = feeder_set.seats[meter]
+    if not ((feeder := feeder_set.feeders.get(name)) and feeder.steps[index]):
         return {}
     member, tables = feeder.members[index], _member_tables(feeder, index)
     content = {
@@ -85,7 +87,7 @@ def save_member(network: "Network | None", meter: str) -> Content:
     return {"member": content}
 
 
-class Stored:
+class StoredFeeders:
     """Gathers the blobs' contents, which come in any order."""
 
     def __init__(self) -> None:
@@ -100,18 +102,18 @@ class Stored:
 
     def restore(self, engine: "Engine", where: str) -> None:
         """Call once the engine has its meters."""
-        network = engine.network
-        if gone := sorted(self._feeders.keys() - (network.layouts if network else ())):
+        feeder_set = engine.feeder_set
+        if gone := sorted(self._feeders.keys() - (feeder_set.layouts if feeder_set else ())):
             text = "warning: --sites does not list %d feeder(s) of the state in %s, such as %r; %s"
             log.warning(text, len(gone), where, gone[0], "their meters keep their models")
-        if network is None:
+        if feeder_set is None:
             return
         from metercast.stream.engine.feeders.rebuild import rebuild
 
-        for name, layout in network.layouts.items():
+        for name, layout in feeder_set.layouts.items():
             content = self._feeders.get(name, {})
             if content.get("claimed"):
-                network.claim(name)
+                feeder_set.claim(name)
             parts = {
                 index: part
                 for index, meter in enumerate(layout.members)
@@ -119,9 +121,9 @@ class Stored:
                 and (part["of"], part["due"]) == (name, content.get("due"))
             }
             if is_same := bool(parts) and content["members"] == layout.digest:
-                feeder = network.begin(name, content["point"], content["step"])
+                feeder = feeder_set.begin(name, content["point"], content["step"])
                 _load(feeder, content, parts)
-            elif rebuilt := rebuild(engine, network, name):
+            elif rebuilt := rebuild(engine.meter_index, engine.models, feeder_set, name):
                 feeder = rebuilt
             else:
                 continue

@@ -6,19 +6,19 @@ import numpy as np
 
 from metercast.stream.common.readings import Readings, Reason, Reject
 from metercast.stream.engine.meters.align import LATE_WINDOW
-from metercast.stream.engine.meters.meter_index import Roster
+from metercast.stream.engine.meters.meter_index import MeterIndex
 
 _COLUMNS = ("meter", "time", "value", "censored", "temperature", "place")
 _UNMARKED = [0]
 
 
-def take_marks(roster: Roster) -> dict[str, list[int]]:
+def take_marks(meter_index: MeterIndex) -> dict[str, list[int]]:
     """Each meter's newest interval, and then the stamps of its waiting readings."""
-    last, waiting = roster.tracks["last"].tolist(), roster.tracks["waiting"].tolist()
-    stamps = roster.queues["time"].tolist()
+    last, waiting = meter_index.tracks["last"].tolist(), meter_index.tracks["waiting"].tolist()
+    stamps = meter_index.queues["time"].tolist()
     return {
         name: [last[slot], *stamps[slot][: waiting[slot]]]
-        for slot, name in enumerate(roster.names)
+        for slot, name in enumerate(meter_index.names)
         if name
     }
 

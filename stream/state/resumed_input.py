@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 
 from metercast.stream.common.readings import Readings
-from metercast.stream.engine.meters.meter_index import Roster
+from metercast.stream.engine.meters.meter_index import MeterIndex
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.chunks import unreadable
 from metercast.stream.inputs.parsing.read_options import ReadOptions
@@ -39,17 +39,17 @@ class Inputs:
         self._entry = FileRead(0, "")
         self._readings = self._rejects = 0  # that the current source has delivered
 
-    def batches(self, cursor: Cursor, roster: Roster) -> Generator[Readings, None, None]:
+    def batches(self, cursor: Cursor, meter_index: MeterIndex) -> Generator[Readings, None, None]:
         for index, source in enumerate(self._sources):
             if source == "-" or not os.path.isfile(source):
-                self._entry, self.marks = FileRead(0, ""), take_marks(roster)
+                self._entry, self.marks = FileRead(0, ""), take_marks(meter_index)
                 yield from self._read(index)
                 continue
             entry, earlier = recognise(source, self._options, cursor.files)
             if entry.done:
                 self.skipped += entry.readings
                 continue
-            self._begin(cursor, roster, entry, earlier, source)
+            self._begin(cursor, meter_index, entry, earlier, source)
             yield from self._read(index, grown=earlier is not entry)
             entry.done, cursor.marks = True, {}
             if not entry.readings:  # so that it is refused again
@@ -60,11 +60,16 @@ class Inputs:
         self._entry.rejects = max(self._entry.rejects, self._rejects)
 
     def _begin(
-        self, cursor: Cursor, roster: Roster, entry: FileRead, earlier: FileRead | None, name: str
+        self,
+        cursor: Cursor,
+        meter_index: MeterIndex,
+        entry: FileRead,
+        earlier: FileRead | None,
+        name: str,
     ) -> None:
         unfinished = cursor.files[-1] if cursor.files and not cursor.files[-1].done else None
         if not unfinished or unfinished is not earlier:
-            cursor.marks = take_marks(roster)
+            cursor.marks = take_marks(meter_index)
             if unfinished:
                 log.warning(
                     "warning: an interrupted run had read only %s readings of another file; "

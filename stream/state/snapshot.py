@@ -30,7 +30,7 @@ def save_head(engine: Engine) -> bytes:
         {
             "settings": _model_settings(engine.settings),
             "origins": [(origin.name, origin.unit) for origin in engine.origins],
-            "slots": len(engine.roster.names),
+            "slots": len(engine.meter_index.names),
             "watch": engine.watch and {k: from_array(v) for k, v in engine.watch.save().items()},
         }
     )
@@ -38,30 +38,30 @@ def save_head(engine: Engine) -> bytes:
 
 def stored_names(engine: Engine) -> list[str]:
     """The names under which `save_meter` gives the blobs of meters and feeders."""
-    return [*filter(None, engine.roster.names), *feeder_blobs.stored_names(engine.network)]
+    return [*filter(None, engine.meter_index.names), *feeder_blobs.stored_names(engine.feeder_set)]
 
 
 def take_changed(engine: Engine) -> list[str]:
     """Those whose blobs may have changed since the last call."""
-    return [*engine.roster.take_changed(), *feeder_blobs.take_changed(engine.network)]
+    return [*engine.meter_index.take_changed(), *feeder_blobs.take_changed(engine.feeder_set)]
 
 
 def save_meter(engine: Engine, name: str) -> bytes:
-    roster, network = engine.roster, engine.network
-    if network and feeder_blobs.is_feeder(name):
-        return pack(feeder_blobs.save_feeder(network, name))
-    slot = int(roster.look_up([name])[0])
+    meter_index, feeder_set = engine.meter_index, engine.feeder_set
+    if feeder_set and feeder_blobs.is_feeder(name):
+        return pack(feeder_blobs.save_feeder(feeder_set, name))
+    slot = int(meter_index.look_up([name])[0])
     if slot < 0:
         raise KeyError(name)
-    track, buffer = roster.tracks[slot : slot + 1], engine.fleet.buffer(slot)
+    track, buffer = meter_index.tracks[slot : slot + 1], engine.models.buffer(slot)
     return pack(
         {
             "name": name,
             "slot": slot,
             "track": from_array(track),
-            "queue": from_array(roster.queues[slot, : track["waiting"][0]]),
+            "queue": from_array(meter_index.queues[slot, : track["waiting"][0]]),
             "model": None if buffer is None else save_model(buffer),
-            **feeder_blobs.save_member(network, name),
+            **feeder_blobs.save_member(feeder_set, name),
         }
     )
 
@@ -75,13 +75,13 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
     with _well_formed():
         _check_settings(content["settings"], engine.settings, where)
         engine.origins[:] = [Origin(*origin) for origin in content["origins"]]
-        engine.roster.reserve(content["slots"])
-        stored = feeder_blobs.Stored()
+        engine.meter_index.reserve(content["slots"])
+        stored = feeder_blobs.StoredFeeders()
         for each in map(unpack, meters):
             if "feeder" not in each:
                 _restore_meter(engine, each)
             stored.add(each)
-        engine.roster.find_free_slots()
+        engine.meter_index.find_free_slots()
         if engine.watch and content["watch"]:
             engine.watch.load({k: to_array(v) for k, v in content["watch"].items()})
         engine.resume()
@@ -89,15 +89,15 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
 
 
 def _restore_meter(engine: Engine, content: dict[str, Any]) -> None:
-    roster, name, slot = engine.roster, content["name"], content["slot"]
-    if name in roster or slot < 0 or roster.names[slot]:
+    meter_index, name, slot = engine.meter_index, content["name"], content["slot"]
+    if name in meter_index or slot < 0 or meter_index.names[slot]:
         raise DamagedState(f"it holds meter {name!r} or its slot twice")
-    roster.place(name, slot)
-    into_array(content["track"], roster.tracks[slot : slot + 1])
-    into_array(content["queue"], roster.queues[slot, : roster.tracks[slot]["waiting"]])
-    engine.fleet.admit(slot, engine.weather.region_of(name))
-    if step := int(roster.tracks[slot]["step"]):
-        engine.fleet.adopt(slot, step, load_model(content["model"], step))
+    meter_index.place(name, slot)
+    into_array(content["track"], meter_index.tracks[slot : slot + 1])
+    into_array(content["queue"], meter_index.queues[slot, : meter_index.tracks[slot]["waiting"]])
+    engine.models.admit(slot, engine.weather.region_of(name))
+    if step := int(meter_index.tracks[slot]["step"]):
+        engine.models.adopt(slot, step, load_model(content["model"], step))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import yaml
 
 from metercast.stream.cli.app import app
 from metercast.stream.dashboard.serving import TOKEN_FILE
-from metercast.stream.kafka.clients.interface import CLIENT_VARIABLE
+from metercast.stream.kafka.clients.selection import CLIENT_VARIABLE
 from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.monitor.address import Address
 

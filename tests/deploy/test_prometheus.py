@@ -17,9 +17,9 @@ import yaml
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.pipeline import Pipeline
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.server import Server

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from metercast.stream.common.settings import Settings
 from metercast.stream.dashboard.api import Dashboard, routes
-from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.dashboard.meter_store import MeterStore
 from metercast.stream.dashboard.recorder import Recorder
 from metercast.stream.engine.engine import Engine
 from metercast.stream.monitor.prometheus import Metrics
@@ -19,7 +19,7 @@ from support.results import reading, result
 class Site:
     def __init__(self, token=None, sites=None, watch=(), store=None, board=None, **settings):
         self.settings, self.text = Settings(**settings), b""
-        self.store = Store() if store is None else store
+        self.store = MeterStore() if store is None else store
         self.engine, self.recorder = Engine(self.settings, sites=sites), Recorder(self.store)
         registry, readiness = CollectorRegistry(), Readiness(threading.Event())
         readiness.on_idle()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metercast.stream.inputs.sites_file import Site
+from metercast.stream.common.sites import Site
 from support.engine import MONDAY, load
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings
-from metercast.stream.inputs.normalise.normaliser import Meaning
+from metercast.stream.inputs.normalise.normaliser import Normaliser
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
 
@@ -32,11 +32,11 @@ def mean(rows, values="register", stamps="start", signs=(1,), size=10**9, detect
     """The (seconds from START, kWh) and the rejects. State is stored and loaded between batches."""
     chosen = ReadOptions(values=Values(values), **options)
     channels = tuple(Channel(str(k), sign, Values(values)) for k, sign in enumerate(signs))
-    meaning, batches = Meaning(chosen), []
+    meaning, batches = Normaliser(chosen), []
     for first in range(0, len(rows), size):
         batch = samples(rows[first : first + size], channels, Stamps(stamps), detected, first)
         batches.append(meaning.take(batch))
-        saved, meaning = meaning.save(), Meaning(chosen)
+        saved, meaning = meaning.save(), Normaliser(chosen)
         meaning.load(saved)
     batches += meaning.finish()
     found = [

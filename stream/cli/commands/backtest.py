@@ -9,9 +9,10 @@ from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import printable, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Emit, Horizon, Settings, parse_duration, parse_levels
+from metercast.stream.common.wording import printable
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints, machine
 from metercast.stream.kafka.url import is_kafka
@@ -106,7 +107,7 @@ def backtest(
     from metercast.stream.inputs.sites_file import read_sites
     from metercast.stream.job.runner import Job
     from metercast.stream.job.weather_log import WeatherLog
-    from metercast.stream.kafka.weather_topic import following, open_weather
+    from metercast.stream.job.weather_source import following, open_weather
     from metercast.stream.scoring.scorer import Scorer
     from metercast.stream.scoring.summary import summarise
 

@@ -7,7 +7,8 @@ import typer
 
 from metercast.stream.cli import options
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
+from metercast.stream.common.wording import count
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
 from metercast.stream.outputs.sinks import Output

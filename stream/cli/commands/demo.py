@@ -13,9 +13,10 @@ from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY, Emit, Settings
+from metercast.stream.common.wording import count
 from metercast.stream.job import endpoints, machine
 from metercast.stream.monitor.address import Address
 from metercast.stream.outputs.sinks import NullSink, Output

@@ -11,8 +11,9 @@ from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import count, say
+from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.wording import count
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
 from metercast.stream.kafka.url import KafkaUrl
@@ -70,8 +71,9 @@ def feed(
         raise InputError(f"--rate must be a positive number of readings a second, not {rate:g}")
     shutdown.expected = live = any(endpoints.is_live(file) for file in sources)
 
+    from metercast.stream.common.sites import feeders_of
     from metercast.stream.inputs.files import read_files
-    from metercast.stream.inputs.sites_file import feeders_of, read_sites
+    from metercast.stream.inputs.sites_file import read_sites
     from metercast.stream.job.reject_log import RejectLog
     from metercast.stream.kafka.publisher import feed as publish
 

@@ -137,7 +137,8 @@ def run(
     live = any(endpoints.is_live(source) for source in sources)
     shutdown.expected = live and not stop_at_end
 
-    from metercast.stream.inputs.sites_file import describe, feeders_of, read_sites
+    from metercast.stream.common.sites import feeders_of
+    from metercast.stream.inputs.sites_file import describe, read_sites
 
     places = read_sites(sites)
     feeders = feeders_of(places)
@@ -164,7 +165,7 @@ def run(
     from metercast.stream.job.feeder_log import FeederLog
     from metercast.stream.job.runner import Job
     from metercast.stream.job.weather_log import WeatherLog
-    from metercast.stream.kafka.weather_topic import following, open_weather
+    from metercast.stream.job.weather_source import following, open_weather
 
     log, feeder_log = WeatherLog(endless=live), FeederLog(feeders)
     known = open_weather(weather, places, tz, log.rejects.add, date_order)

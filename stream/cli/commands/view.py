@@ -54,12 +54,12 @@ def view(
 
     from metercast.stream.dashboard.api import Dashboard
     from metercast.stream.dashboard.collector import Collector
-    from metercast.stream.dashboard.meter_store import Store
+    from metercast.stream.dashboard.meter_store import MeterStore
     from metercast.stream.dashboard.serving import new_registry, serve
     from metercast.stream.dashboard.topic_reader import follow
     from metercast.stream.monitor.web import Readiness
 
-    store, readiness = Store(), Readiness(shutdown.stopping)
+    store, readiness = MeterStore(), Readiness(shutdown.stopping)
     collector = Collector(store, max_meters)
     dashboard = Dashboard(
         store, collector.summary, lambda: readiness.state, tz, board=collector.board

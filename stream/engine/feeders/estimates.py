@@ -4,10 +4,10 @@ import numpy as np
 
 from metercast.models.feeder import student_tails, vicinity
 from metercast.models.feeder.unmetered import Places
-from metercast.stream.common.sites import Layout
+from metercast.stream.common.sites import FeederLayout
 from metercast.stream.engine.feeders.feeder_records import Estimate, moment, rounded
-from metercast.stream.engine.feeders.member_checks import Member
-from metercast.stream.engine.feeders.member_history import Cells
+from metercast.stream.engine.feeders.member_checks import MemberChecks
+from metercast.stream.engine.feeders.member_history import MemberHistory
 
 _OWN_DEGREES = 5.0  # of the tails that a meter's own forecast is given beyond its 5-95 % band
 _CANDIDATES = 2 * vicinity.NEIGHBOURS  # some may be silent too
@@ -15,7 +15,11 @@ _CANDIDATES = 2 * vicinity.NEIGHBOURS  # some may be silent too
 
 class Estimator:
     def __init__(
-        self, layout: Layout, members: list[Member], cells: Cells, levels: tuple[float, ...]
+        self,
+        layout: FeederLayout,
+        members: list[MemberChecks],
+        cells: MemberHistory,
+        levels: tuple[float, ...],
     ) -> None:
         coordinates = [(site.latitude, site.longitude) for site in layout.sites]
         self.places = Places(np.array(coordinates, float))

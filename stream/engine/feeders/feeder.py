@@ -6,14 +6,14 @@ import numpy as np
 
 from metercast.stream.common.settings import Emit
 from metercast.stream.common.silence import patience
-from metercast.stream.common.sites import Layout
+from metercast.stream.common.sites import FeederLayout
 from metercast.stream.engine.feeders.estimates import Estimator
-from metercast.stream.engine.feeders.feeder_grid import Grid
+from metercast.stream.engine.feeders.feeder_grid import FeederGrid
 from metercast.stream.engine.feeders.feeder_records import AlertType, Estimate, Status
-from metercast.stream.engine.feeders.interval_closing import Pace
-from metercast.stream.engine.feeders.member_checks import Member
-from metercast.stream.engine.feeders.member_history import Cells
-from metercast.stream.engine.feeders.overload import Risk
+from metercast.stream.engine.feeders.interval_closing import IntervalClosing
+from metercast.stream.engine.feeders.member_checks import MemberChecks
+from metercast.stream.engine.feeders.member_history import MemberHistory
+from metercast.stream.engine.feeders.overload import OverloadRisk
 from metercast.stream.engine.feeders.standing_alerts import Alerts
 from metercast.stream.engine.feeders.total import Context, Forecast, Total
 from metercast.stream.engine.meters.plan import CATCH_UP_DAYS
@@ -29,19 +29,22 @@ class Feeder:
     them. It is at home once it is `claimed`, or has heard most of its members.
     """
 
-    def __init__(self, layout: Layout, context: Context, time: int, step: int) -> None:
+    def __init__(self, layout: FeederLayout, context: Context, time: int, step: int) -> None:
         self.layout, self._context = layout, context
-        self.grid = Grid(context.world.zone, step, time)
+        self.grid = FeederGrid(context.environment.zone, step, time)
         size, due = len(layout.members), round(self.grid.place(time))
         self.alerts = Alerts(layout.name, context.out)
-        self.members = [Member(name, self.alerts) for name in layout.members]
+        self.members = [MemberChecks(name, self.alerts) for name in layout.members]
         self.steps = np.zeros(size, np.int64)  # of the members' readings; 0 before the first
-        self.cells, self.pace = Cells(self.grid, size, due), Pace(size, due, step)
+        self.cells, self.pace = (
+            MemberHistory(self.grid, size, due),
+            IntervalClosing(size, due, step),
+        )
         self.total = Total(context, layout.number, self.cells)
         self.estimator = Estimator(layout, self.members, self.cells, context.settings.levels)
         self.claimed = False
         self.empty = 0  # intervals in a row that closed without a reading
-        self.risk = Risk(layout, step, context.settings.levels)
+        self.risk = OverloadRisk(layout, step, context.settings.levels)
         self._estimates: list[Estimate] = []
         self._shown: tuple[int, int] | None = None  # `_version` at the last status
 
@@ -95,7 +98,7 @@ class Feeder:
     def forget(self, index: int) -> None:
         """The member becomes a site without a meter."""
         name = self.layout.members[index]
-        self.members[index], self.steps[index] = Member(name, self.alerts), 0
+        self.members[index], self.steps[index] = MemberChecks(name, self.alerts), 0
         for part in (self.cells, self.pace, self.total.profiles):
             part.forget(index)
         self.alerts.forget(name)

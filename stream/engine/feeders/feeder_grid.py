@@ -8,7 +8,7 @@ from metercast.stream.common.settings import DAY
 from metercast.stream.common.zones import HOUR, from_wall, to_wall
 
 
-class Grid:
+class FeederGrid:
     """The grid through `point`. Like a meter's, it keeps to the wall clock if its step is long."""
 
     def __init__(self, zone: np.ndarray, step: int, point: int) -> None:

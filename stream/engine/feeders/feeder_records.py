@@ -68,7 +68,7 @@ class Alert(msgspec.Struct, frozen=True, tag_field="kind", tag="alert", omit_def
         return self.type, self.feeder, self.meter
 
 
-Note = Outlook | Estimate | Alert
+FeederRecord = Outlook | Estimate | Alert
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,6 @@ def rounded(values: np.ndarray) -> Any:
     return (np.round(values.astype(float), digits) + 0.0).tolist()
 
 
-def key_of(note: Note) -> str:
+def key_of(note: FeederRecord) -> str:
     """The Kafka key: the meter if the record is about one, and else the feeder."""
     return note.feeder if isinstance(note, Outlook) else note.meter or note.feeder

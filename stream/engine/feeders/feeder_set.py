@@ -8,11 +8,11 @@ from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.feeders.feeder import Feeder
-from metercast.stream.engine.feeders.feeder_records import Note, Status
+from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
 from metercast.stream.engine.feeders.member_history import KEPT_DAYS
 from metercast.stream.engine.feeders.total import Context
 from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_store import Fleet, World
+from metercast.stream.engine.meters.model_store import Environment, ModelStore
 
 _TAKEN = (plan.LEARN, plan.REVISE, plan.BAND)
 _FIELDS = ["kind", "meter", "time", "step", "value", "replaced", "censored"]
@@ -20,16 +20,18 @@ _FIELDS = ["kind", "meter", "time", "step", "value", "replaced", "censored"]
 log = logging.getLogger(__name__)
 
 
-class Network:
+class FeederSet:
     """A feeder begins with its first reading. `claimed` names those known to belong here."""
 
-    def __init__(self, sites: SiteMap, settings: Settings, weather: Weather, world: World) -> None:
+    def __init__(
+        self, sites: SiteMap, settings: Settings, weather: Weather, environment: Environment
+    ) -> None:
         self.layouts, self.seats = sites.layouts, sites.seats
         self.feeders: dict[str, Feeder] = {}
         self.claimed = set(self.layouts)
         self.changed: set[str] = set()  # feeders; whoever stores them clears it
         self.is_muted = False  # whoever sets it throws the records away
-        self.context = Context(settings, Fleet(settings), world)
+        self.context = Context(settings, ModelStore(settings), environment)
         self._weather = weather
         self._warned: set[str] = set()
 
@@ -42,16 +44,16 @@ class Network:
     def begin(self, name: str, time: int, step: int) -> Feeder:
         """Start a feeder, or start it afresh, on the grid through `time`."""
         layout = self.layouts[name]
-        self.context.fleet.admit(layout.number, self._weather.region_of(layout.typical_member))
+        self.context.models.admit(layout.number, self._weather.region_of(layout.typical_member))
         self.feeders[name] = feeder = Feeder(layout, self.context, time, step)
         feeder.claimed = name in self.claimed
         return feeder
 
     def follow(
-        self, names: list[str], actions: np.ndarray, numbers: np.ndarray, world: World
-    ) -> tuple[list[Note], list[int], list[Status]]:
+        self, names: list[str], actions: np.ndarray, numbers: np.ndarray, environment: Environment
+    ) -> tuple[list[FeederRecord], list[int], list[Status]]:
         """The records that actions set off, the action of each, and where their feeders stand."""
-        self.context.world, out = world, self.context.out
+        self.context.environment, out = environment, self.context.out
         order = np.flatnonzero(np.isin(actions["kind"], _TAKEN))
         causes: list[int] = []
         touched: dict[str, None] = {}
@@ -86,9 +88,11 @@ class Network:
             feeder.total.settle()
         return notes, causes, [feeder.status() for feeder in feeders if feeder.has_news]
 
-    def finish(self, name: str, for_good: bool, world: World) -> tuple[list[Note], Status]:
+    def finish(
+        self, name: str, for_good: bool, environment: Environment
+    ) -> tuple[list[FeederRecord], Status]:
         """End one feeder's input."""
-        self.context.world, feeder = world, self.feeders[name]
+        self.context.environment, feeder = environment, self.feeders[name]
         if for_good:
             feeder.flush()
             feeder.total.settle()
@@ -98,7 +102,7 @@ class Network:
             feeder.conclude()
         return self._drain(), feeder.status()
 
-    def retire(self, meters: list[str]) -> list[Note]:
+    def retire(self, meters: list[str]) -> list[FeederRecord]:
         """Forget meters that are evicted. The records that end their alerts."""
         for meter in meters:
             if feeder := self.feeders.get(self.seats.get(meter, ("", 0))[0]):
@@ -118,9 +122,9 @@ class Network:
             self.changed.add(name)
             if not feeder.steps.any():
                 del self.feeders[name]
-                self.context.fleet.release(feeder.layout.number)
+                self.context.models.release(feeder.layout.number)
 
-    def _drain(self) -> list[Note]:
+    def _drain(self) -> list[FeederRecord]:
         notes = self.context.out[:]
         self.context.out.clear()
         return notes

@@ -19,7 +19,7 @@ _MEMORY = 0.8  # a day
 _BUCKETS = 13
 
 
-class Pace:
+class IntervalClosing:
     def __init__(self, members: int, due: int, step: int) -> None:
         self.first = self.clock = due
         self.ends = np.full(members, float(due))  # of each member's newest reading

@@ -35,7 +35,7 @@ class Habits(msgspec.Struct):
     outside_start: int = 0
 
 
-class Member:
+class MemberChecks:
     def __init__(self, name: str, alerts: Alerts) -> None:
         self.name, self.habits, self._alerts = name, Habits(), alerts
         self.band = np.zeros((len(BODY), 0), np.float32)  # its forecast from the last midnight

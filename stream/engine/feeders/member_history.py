@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from metercast.stream.engine.feeders.feeder_grid import Grid
+from metercast.stream.engine.feeders.feeder_grid import FeederGrid
 
 KEPT_DAYS = 28
 OPEN_DAYS = 3
 _ENOUGH = 0.75  # of an interval must have been read for it to count
 
 
-class Cells:
+class MemberHistory:
     """Tables are rings [interval, member]. Intervals before `due` are closed."""
 
-    def __init__(self, grid: Grid, members: int, due: int) -> None:
+    def __init__(self, grid: FeederGrid, members: int, due: int) -> None:
         self.grid, self.due = grid, due
         self.kept = KEPT_DAYS * grid.period
         self._open = OPEN_DAYS * grid.period

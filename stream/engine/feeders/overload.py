@@ -2,7 +2,7 @@
 
 from msgspec import UNSET
 
-from metercast.stream.common.sites import Layout
+from metercast.stream.common.sites import FeederLayout
 from metercast.stream.engine.encode import WEATHER_WORDS
 from metercast.stream.engine.feeders.feeder_records import AlertType, Outlook, moment, rounded
 from metercast.stream.engine.feeders.standing_alerts import Alerts
@@ -14,8 +14,8 @@ _HOUR = 3600
 CALM_SECONDS = 6 * _HOUR  # for which it must stay under CLEAR_UNDER
 
 
-class Risk:
-    def __init__(self, layout: Layout, step: int, levels: tuple[float, ...]) -> None:
+class OverloadRisk:
+    def __init__(self, layout: FeederLayout, step: int, levels: tuple[float, ...]) -> None:
         self.limit_kw = layout.limit_kw
         self._limit = self.limit_kw and self.limit_kw * step / _HOUR  # kWh an interval
         self.calm = 0  # seconds

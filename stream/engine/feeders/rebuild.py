@@ -1,34 +1,34 @@
 """Starts a feeder from the history in its meters' models, so that it need not warm up again."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from metercast.models.load.layout import COLUMNS, header, tables
 from metercast.stream.engine.feeders.feeder import Feeder
-from metercast.stream.engine.feeders.feeder_set import Network
+from metercast.stream.engine.feeders.feeder_set import FeederSet
+from metercast.stream.engine.meters.meter_index import MeterIndex
+from metercast.stream.engine.meters.model_store import ModelStore
 
-if TYPE_CHECKING:
-    from metercast.stream.engine.engine import Engine
 
-
-def rebuild(engine: "Engine", network: Network, name: str) -> Feeder | None:
+def rebuild(
+    meter_index: MeterIndex, models: ModelStore, feeder_set: FeederSet, name: str
+) -> Feeder | None:
     """From the members with the commonest interval. None if no member has a model."""
-    slots = engine.roster.look_up(network.layouts[name].members)
+    slots = meter_index.look_up(feeder_set.layouts[name].members)
     held = np.flatnonzero(slots >= 0)
-    tracks = engine.roster.tracks[slots[held]]
+    tracks = meter_index.tracks[slots[held]]
     if not (steps := Counter(filter(None, tracks["step"].tolist()))):
         return None
     step = steps.most_common(1)[0][0]
     held, lasts = held[tracks["step"] == step], tracks["last"][tracks["step"] == step]
-    feeder = network.begin(name, int(np.sort(lasts)[len(lasts) // 2]), step)
+    feeder = feeder_set.begin(name, int(np.sort(lasts)[len(lasts) // 2]), step)
     grid, cells, pace = feeder.grid, feeder.cells, feeder.pace
     cells.due += 1
     closed = range(cells.due - cells.kept, cells.due)
     days, places = np.divmod(grid.position(np.array(closed)), grid.period)
     for index, last in zip(held.tolist(), lasts.tolist(), strict=True):
-        buffer = engine.fleet.buffer(int(slots[index]))
+        buffer = models.buffer(int(slots[index]))
         assert buffer is not None
         ages = header(buffer)["today"] - days
         values = tables(buffer)["values"][places, ages.clip(0, COLUMNS - 1)]
@@ -39,5 +39,5 @@ def rebuild(engine: "Engine", network: Network, name: str) -> Feeder | None:
     feeder.total.refresh_profiles()
     feeder.total.learn(closed)
     feeder.total.settle()
-    network.changed.add(name)
+    feeder_set.changed.add(name)
     return feeder

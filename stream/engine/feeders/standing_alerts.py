@@ -6,13 +6,13 @@ from metercast.stream.engine.feeders.feeder_records import (
     Alert,
     AlertState,
     AlertType,
-    Note,
+    FeederRecord,
     moment,
 )
 
 
 class Alerts:
-    def __init__(self, feeder: str, out: list[Note]) -> None:
+    def __init__(self, feeder: str, out: list[FeederRecord]) -> None:
         self.standing: dict[AlertType, dict[str | None, Alert]] = {kind: {} for kind in AlertType}
         self.changes = 0
         self.is_muted = False

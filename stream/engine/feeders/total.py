@@ -10,10 +10,10 @@ from metercast.models.feeder import student_tails
 from metercast.models.feeder.profiles import Profiles
 from metercast.models.load.layout import header
 from metercast.stream.common.settings import Settings
-from metercast.stream.engine.feeders.feeder_records import Note
-from metercast.stream.engine.feeders.member_history import KEPT_DAYS, Cells
+from metercast.stream.engine.feeders.feeder_records import FeederRecord
+from metercast.stream.engine.feeders.member_history import KEPT_DAYS, MemberHistory
 from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_store import Fleet, World
+from metercast.stream.engine.meters.model_store import Environment, ModelStore
 
 _LEAST_SHARE = 0.25  # of the members with a history must report for a total to be learned
 
@@ -23,9 +23,9 @@ class Context:
     """What the feeders of one engine share."""
 
     settings: Settings
-    fleet: Fleet  # of the models of their totals
-    world: World
-    out: list[Note] = field(default_factory=list)
+    models: ModelStore  # of the models of their totals
+    environment: Environment
+    out: list[FeederRecord] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Forecast:
 class Total:
     """The model is that of a meter, at place `slot` in the context's fleet."""
 
-    def __init__(self, context: Context, slot: int, cells: Cells) -> None:
+    def __init__(self, context: Context, slot: int, cells: MemberHistory) -> None:
         self.profiles = Profiles(cells.grid.period, cells.energy.shape[1])
         self.tail = student_tails.Tail()
         self.recent = np.full(2 * cells.grid.period, np.nan)  # a ring of the totals learned
@@ -70,7 +70,7 @@ class Total:
     @property
     def buffer(self) -> np.ndarray:
         self.settle()
-        buffer = self._context.fleet.buffer(self._slot)
+        buffer = self._context.models.buffer(self._slot)
         assert buffer is not None
         return buffer
 
@@ -80,7 +80,7 @@ class Total:
             self._run()
 
     def adopt(self, buffer: np.ndarray) -> None:
-        self._context.fleet.adopt(self._slot, self._grid.step, buffer)
+        self._context.models.adopt(self._slot, self._grid.step, buffer)
 
     def learn(self, indices: Sequence[int]) -> None:
         """Take closed intervals, new or revised, in ascending order."""
@@ -120,7 +120,7 @@ class Total:
             floor,
             bool(action["warming_up"]),
             len(missing) - absent,
-            int(action["weather"]) if self._context.world.has_weather else None,
+            int(action["weather"]) if self._context.environment.has_weather else None,
         )
 
     def mark_day(self) -> None:
@@ -155,5 +155,5 @@ class Total:
         if kind is not None:
             last["kind"], last["time"], last["as_of"], last["steps"] = kind, time, time, steps
         numbers = np.empty(len(student_tails.BODY) * steps, np.float32)
-        self._context.fleet.execute(actions, self._context.world, numbers, 1)
+        self._context.models.execute(actions, self._context.environment, numbers, 1)
         return numbers, last

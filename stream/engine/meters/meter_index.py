@@ -10,7 +10,7 @@ from metercast.stream.engine.meters import align
 UNKNOWN = -1
 
 
-class Roster:
+class MeterIndex:
     """A meter has a slot: its index in `names`, `tracks` and `queues`.
 
     Those three are the whole state. A free slot has an empty name and a zeroed track, and a new

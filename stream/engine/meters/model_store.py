@@ -44,7 +44,7 @@ from metercast.stream.engine.meters.thread_pool import share_count, share_out
 _ENTRY = np.dtype([("address", "i8"), ("region", "i8")])
 
 
-class World(NamedTuple):
+class Environment(NamedTuple):
     """What the models know besides their readings."""
 
     zone: np.ndarray
@@ -53,7 +53,7 @@ class World(NamedTuple):
     has_weather: bool
 
 
-class _Desk(NamedTuple):
+class _Workspace(NamedTuple):
     """Work space, large enough for every meter of the fleet."""
 
     room: np.ndarray
@@ -64,7 +64,7 @@ class _Desk(NamedTuple):
     band_logits: np.ndarray
 
 
-class Fleet:
+class ModelStore:
     """One buffer a meter. Compiled code finds them through a table of addresses.
 
     Separate buffers let meters differ in interval, and let the fleet grow without copying.
@@ -75,7 +75,7 @@ class Fleet:
         self._settings, self._without = settings, without
         self._buffers: dict[int, np.ndarray] = {}
         self._entries = np.zeros(0, _ENTRY)
-        self._desks = [self._new_desk(0, 0)]
+        self._workspaces = [self._new_workspace(0, 0)]
 
     def admit(self, meter: int, region: int) -> None:
         if meter >= len(self._entries):
@@ -95,7 +95,9 @@ class Fleet:
         self._entries[meter] = 0, 0
         self._buffers.pop(meter, None)
 
-    def execute(self, actions: np.ndarray, world: World, numbers: np.ndarray, threads: int) -> None:
+    def execute(
+        self, actions: np.ndarray, environment: Environment, numbers: np.ndarray, threads: int
+    ) -> None:
         """Carry out actions in order. Forecasts go to `numbers`; repeats turn into DUPLICATE."""
         replaced = []  # in use until their START has run
         for index in np.flatnonzero(actions["kind"] == START).tolist():
@@ -104,12 +106,21 @@ class Fleet:
             replaced.append(self._buffers.get(meter))
             self._buffers[meter] = buffer = self._new_model(int(action["step"]))
             action["where"] = buffer.ctypes.data
-        while len(self._desks) < threads:
-            self._desks.append(self._new_desk(len(self._desks[0].room), len(self._desks[0].times)))
+        while len(self._workspaces) < threads:
+            self._workspaces.append(
+                self._new_workspace(len(self._workspaces[0].room), len(self._workspaces[0].times))
+            )
         shares = _assign(actions, share_count(threads))
 
         def work(share: int, thread: int) -> None:
-            _execute(actions, shares == share, self._entries, world, self._desks[thread], numbers)
+            _execute(
+                actions,
+                shares == share,
+                self._entries,
+                environment,
+                self._workspaces[thread],
+                numbers,
+            )
 
         share_out(work, threads)
 
@@ -121,15 +132,19 @@ class Fleet:
         period, horizon = period_of(step), self._settings.horizon
         steps = max(horizon.count(step), BAND_DAYS * period)
         floats = room_size(period, steps)
-        desk = self._desks[0]
-        if floats > len(desk.room) or steps > len(desk.times):
-            self._desks = [self._new_desk(max(floats, len(desk.room)), max(steps, len(desk.times)))]
+        workspace = self._workspaces[0]
+        if floats > len(workspace.room) or steps > len(workspace.times):
+            self._workspaces = [
+                self._new_workspace(
+                    max(floats, len(workspace.room)), max(steps, len(workspace.times))
+                )
+            ]
 
-    def _new_desk(self, floats: int, steps: int) -> _Desk:
+    def _new_workspace(self, floats: int, steps: int) -> _Workspace:
         times, positions = np.empty(steps, np.int64), np.empty(steps, np.int64)
         room, degrees = np.empty(floats, np.float32), np.empty(steps, np.float32)
         logits = logits_of(self._settings.levels), logits_of(BAND_LEVELS)
-        return _Desk(room, times, positions, degrees, *logits)
+        return _Workspace(room, times, positions, degrees, *logits)
 
 
 @lru_cache(maxsize=8)
@@ -156,77 +171,98 @@ def _execute(
     actions: np.ndarray,
     mine: np.ndarray,
     entries: np.ndarray,
-    world: World,
-    desk: _Desk,
+    environment: Environment,
+    workspace: _Workspace,
     numbers: np.ndarray,
 ) -> None:
     for index in range(len(actions)):
         if mine[index] and actions[index].kind < DUPLICATE:
-            _carry_out(actions[index], entries[actions[index].meter], world, desk, numbers)
+            _carry_out(
+                actions[index], entries[actions[index].meter], environment, workspace, numbers
+            )
 
 
 @inner
-def _carry_out(action: Any, entry: Any, world: World, desk: _Desk, numbers: np.ndarray) -> None:
+def _carry_out(
+    action: Any, entry: Any, environment: Environment, workspace: _Workspace, numbers: np.ndarray
+) -> None:
     if action.kind == START:
         if entry.address and action.value:
-            old = open_model(entry.address, world.holidays)
-            since = to_wall(world.zone, action.as_of) * old.state.period // DAY
+            old = open_model(entry.address, environment.holidays)
+            since = to_wall(environment.zone, action.as_of) * old.state.period // DAY
             carry_over(
-                old, open_model(action.where, world.holidays), action.value, since, desk.room
+                old,
+                open_model(action.where, environment.holidays),
+                action.value,
+                since,
+                workspace.room,
             )
         entry.address = action.where
         return
-    model = open_model(entry.address, world.holidays)
+    model = open_model(entry.address, environment.holidays)
     if action.kind in (LEARN, REVISE):
-        _learn(model, action, entry.region, world, desk.room)
+        _learn(model, action, entry.region, environment, workspace.room)
     else:
-        _predict(model, action, entry.region, world, desk, numbers)
+        _predict(model, action, entry.region, environment, workspace, numbers)
 
 
 @inner
-def _learn(model: Model, action: Any, region: int, world: World, room: np.ndarray) -> None:
-    position = position_of(world.zone, action.time, action.step)
+def _learn(
+    model: Model, action: Any, region: int, environment: Environment, room: np.ndarray
+) -> None:
+    position = position_of(environment.zone, action.time, action.step)
     if action.kind == REVISE and is_known(model, position, action.value, action.censored):
         action.kind = DUPLICATE
         return
     action.replaced = value_at(model, position) if action.kind == REVISE else np.nan
     observed: float = np.float64(action.temperature)
     expected = np.nan
-    if world.has_weather:
-        midnight = from_wall(world.zone, position // model.state.period * DAY)
-        expected = np.float64(temperature_at(world.weather, region, action.time, midnight))
+    if environment.has_weather:
+        midnight = from_wall(environment.zone, position // model.state.period * DAY)
+        expected = np.float64(temperature_at(environment.weather, region, action.time, midnight))
         if observed != observed:
-            observed = temperature_at(world.weather, region, action.time, action.time + action.step)
+            observed = temperature_at(
+                environment.weather, region, action.time, action.time + action.step
+            )
     if not learn(model, Reading(position, action.value, action.censored, observed, expected), room):
         action.kind = ABSURD
 
 
 @inner
 def _predict(
-    model: Model, action: Any, region: int, world: World, desk: _Desk, numbers: np.ndarray
+    model: Model,
+    action: Any,
+    region: int,
+    environment: Environment,
+    workspace: _Workspace,
+    numbers: np.ndarray,
 ) -> None:
-    logits = desk.band_logits if action.kind == BAND else desk.logits
+    logits = workspace.band_logits if action.kind == BAND else workspace.logits
     steps, levels = action.steps, len(logits)
-    times, positions, degrees = desk.times[:steps], desk.positions[:steps], desk.degrees[:steps]
-    first = position_of(world.zone, action.time, action.step)
+    times, positions, degrees = (
+        workspace.times[:steps],
+        workspace.positions[:steps],
+        workspace.degrees[:steps],
+    )
+    first = position_of(environment.zone, action.time, action.step)
     day, end = first // model.state.period, action.time + steps * action.step
     # Nearly always the steps are slots, and the clocks do not change.
-    regular = DAY % action.step == 0 and keeps_offset(world.zone, action.time, end)
+    regular = DAY % action.step == 0 and keeps_offset(environment.zone, action.time, end)
     for k in range(steps if regular else 0):
         times[k] = action.time + k * action.step
         positions[k] = (first if action.kind != PEAK else day * model.state.period) + k
     for k in range(0 if regular else steps):
-        times[k] = advance(world.zone, action.time, action.step, k)
+        times[k] = advance(environment.zone, action.time, action.step, k)
         if action.kind != PEAK:
-            positions[k] = position_of(world.zone, times[k], action.step)
+            positions[k] = position_of(environment.zone, times[k], action.step)
         else:
             positions[k] = day * model.state.period + k
-    action.weather = outlook(world.weather, region, times, action.as_of, degrees)
+    action.weather = outlook(environment.weather, region, times, action.as_of, degrees)
     action.warming_up = is_warming_up(model.state)
     request = Request(positions, degrees, logits)
     if action.kind == PEAK:
-        forecast_peak(model, request, desk.room, numbers[action.where : action.where + levels])
+        forecast_peak(model, request, workspace.room, numbers[action.where : action.where + levels])
     else:
         rows = levels + (action.kind == PREDICT)
         out = view(numbers, 4 * action.where, (rows, steps), np.float32)
-        forecast(model, request, desk.room, out)
+        forecast(model, request, workspace.room, out)

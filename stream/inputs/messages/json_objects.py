@@ -14,7 +14,7 @@ from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE
 from metercast.stream.inputs.parsing.local_clock import LocalClock
-from metercast.stream.inputs.parsing.parsed_rows import NO_METER, Draft
+from metercast.stream.inputs.parsing.parsed_rows import NO_METER, ParsedRows
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 
 DEEPEST_NESTING = 64
@@ -89,7 +89,7 @@ def decode_messages(
             faults[row] = _wrong_shape(str(error), keys)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             faults[row] = Fault(Reason.MALFORMED, f"not a JSON reading ({error})")
-    draft = Draft(
+    draft = ParsedRows(
         list(names),
         np.array(meter, np.int32),
         np.array(time, np.int64),

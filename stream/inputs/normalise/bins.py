@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from metercast.stream.common.readings import Reason
 from metercast.stream.inputs.normalise.sample_grid import HOUR
-from metercast.stream.inputs.normalise.sample_rows import Refuse, Row, Span
+from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
 
 class Bin(Struct):
@@ -15,13 +15,13 @@ class Bin(Struct):
     end: int
     power: bool
     slack: int
-    row: Row  # the latest, stamped with its start
+    row: SampleRow  # the latest, stamped with its start
     first: int = 0
     total: float = 0.0  # kWh, or for power kW·s up to the latest row
     whole: bool = True
     places: list[tuple[int, int]] = []
 
-    def add(self, row: Row) -> None:
+    def add(self, row: SampleRow) -> None:
         if self.places:
             reach = self.row.time + self.row.seconds
             row.censored |= self.row.censored

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.normalise.register import Register
-from metercast.stream.inputs.normalise.register_filter import Counter
-from metercast.stream.inputs.normalise.sample_grid import HOUR, Grid
-from metercast.stream.inputs.normalise.sample_rows import Refuse, Row, Span
+from metercast.stream.inputs.normalise.register_filter import RegisterFilter
+from metercast.stream.inputs.normalise.sample_grid import HOUR, SampleGrid
+from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
 
 class Directions(Struct):
@@ -23,9 +23,9 @@ class Directions(Struct):
     export_since: int = 0
     export_until: int = 0
     exporting: bool = False
-    waiting: list[Row] = []
+    waiting: list[SampleRow] = []
 
-    def admit(self, row: Row, refuse: Refuse) -> list[Row]:
+    def admit(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """The rows that are now known to be whole."""
         signs = {key[0] for key in row.values}
         self.imports |= "+" in signs
@@ -60,12 +60,12 @@ class Registers(Struct):
 
     on_change: bool = False
     each: dict[str, Register] = {}
-    sums: dict[int, Row] = {}  # by start
+    sums: dict[int, SampleRow] = {}  # by start
 
-    def push(self, row: Row, grid: Grid | None, refuse: Refuse) -> list[Span]:
+    def push(self, row: SampleRow, grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
         for key in row.values:
             if key not in self.each:
-                self.each[key] = Register(Counter(key), self.on_change)
+                self.each[key] = Register(RegisterFilter(key), self.on_change)
             register = self.each[key]
             self._add(key, register.push(register.counter.push(row, refuse), grid, refuse))
         for key, register in list(self.each.items()):
@@ -73,7 +73,7 @@ class Registers(Struct):
                 del self.each[key]
         return self._release(min(register.edge for register in self.each.values()), refuse)
 
-    def finish(self, grid: Grid | None, refuse: Refuse) -> list[Span]:
+    def finish(self, grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
         for key, register in self.each.items():
             self._add(key, register.push(register.counter.finish(refuse), grid, refuse))
         return self._release(max(self.sums, default=0) + 1, refuse)

@@ -9,12 +9,18 @@ from metercast.stream.inputs.normalise.channels import Directions, Registers
 from metercast.stream.inputs.normalise.sample_grid import (
     DEFAULT_STEP,
     HOUR,
-    Grid,
+    SampleGrid,
     jitter,
     round_time,
 )
-from metercast.stream.inputs.normalise.sample_rows import LONE_TOTAL, REPLACED, Refuse, Row, Span
-from metercast.stream.inputs.normalise.sampling_rate import Pace
+from metercast.stream.inputs.normalise.sample_rows import (
+    LONE_TOTAL,
+    REPLACED,
+    Refuse,
+    SampleRow,
+    Span,
+)
+from metercast.stream.inputs.normalise.sampling_rate import SamplingRate
 from metercast.stream.inputs.parsing.read_options import Stamps, Values
 
 
@@ -28,15 +34,15 @@ class Kind(Struct, frozen=True):
     zone: str
 
 
-class Meter(Struct, omit_defaults=True):
+class MeterStream(Struct, omit_defaults=True):
     kind: Kind
-    open: Row | None = None  # waits for its other channels
+    open: SampleRow | None = None  # waits for its other channels
     directions: Directions = field(default_factory=Directions)
-    pace: Pace = field(default_factory=Pace)
+    pace: SamplingRate = field(default_factory=SamplingRate)
     registers: Registers | None = None
     bin: Bin | None = None
 
-    def push(self, row: Row, channels: int, refuse: Refuse) -> list[Span]:
+    def push(self, row: SampleRow, channels: int, refuse: Refuse) -> list[Span]:
         """Take the number of one of so many channels."""
         spans: list[Span] = []
         if self.open and self.open.time == row.time:
@@ -67,7 +73,7 @@ class Meter(Struct, omit_defaults=True):
             spans += self.registers.finish(self._grid(self.pace.spacing), refuse)
         return spans + self._close(refuse)
 
-    def _take(self, row: Row, complete: bool, refuse: Refuse) -> list[Span]:
+    def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
         cumulative = self.kind.values == Values.REGISTER
         if row.time <= self.pace.last:
             row.seconds = row.seconds or self.pace.spacing
@@ -83,20 +89,20 @@ class Meter(Struct, omit_defaults=True):
             for span in self._measure(due, refuse)
         ]
 
-    def _grid(self, seconds: int) -> Grid | None:
+    def _grid(self, seconds: int) -> SampleGrid | None:
         """None if rows of this length are intervals as they stand."""
         kind = self.kind
         uneven = not self.pace.even or (kind.on_change and kind.values == Values.REGISTER)
         if kind.interval:
             shorter = seconds < kind.interval - jitter(kind.interval) or seconds < SHORTEST_INTERVAL
-            return Grid(kind.interval, kind.zone) if uneven or shorter else None
+            return SampleGrid(kind.interval, kind.zone) if uneven or shorter else None
         if seconds < SHORTEST_INTERVAL:
-            return Grid(DEFAULT_STEP, kind.zone)
+            return SampleGrid(DEFAULT_STEP, kind.zone)
         if uneven:
-            return Grid(DEFAULT_STEP if seconds <= DEFAULT_STEP // 3 else HOUR, kind.zone)
+            return SampleGrid(DEFAULT_STEP if seconds <= DEFAULT_STEP // 3 else HOUR, kind.zone)
         return None
 
-    def _measure(self, row: Row, refuse: Refuse) -> list[Span]:
+    def _measure(self, row: SampleRow, refuse: Refuse) -> list[Span]:
         kind, seconds, grid = self.kind, row.seconds, self._grid(row.seconds)
         if kind.values == Values.REGISTER:
             self.registers = self.registers or Registers(kind.on_change)
@@ -131,7 +137,7 @@ class Meter(Struct, omit_defaults=True):
 def _start_of(end: int, seconds: int, zone: str) -> int:
     """A day that ends at local midnight began at one, whatever the clocks did."""
     if seconds >= 6 * HOUR:
-        start, stop = Grid(seconds, zone).around(end - 1)
+        start, stop = SampleGrid(seconds, zone).around(end - 1)
         if stop == end:
             return start
     return end - seconds

@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings, Reason, Reject
-from metercast.stream.inputs.normalise.meter_stream import Kind, Meter
-from metercast.stream.inputs.normalise.sample_rows import Row, Span
+from metercast.stream.inputs.normalise.meter_stream import Kind, MeterStream
+from metercast.stream.inputs.normalise.sample_rows import SampleRow, Span
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
 
@@ -37,12 +37,12 @@ def as_samples(messages: Readings, options: ReadOptions) -> Samples:
     return Samples(messages, (channel,), stamps=options.stamps or Stamps.START)
 
 
-class Meaning:
+class Normaliser:
     """Use one for all the batches of a stream, and batching does not change the result."""
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._meters: dict[str, Meter] = {}
+        self._meters: dict[str, MeterStream] = {}
         self._origins: dict[Origin, int] = {}
         self._known: list[Origin] = []
         self._spans: list[tuple[str, Span]] = []
@@ -79,14 +79,14 @@ class Meaning:
             strict=False,
         ):
             name = rows.names[index]
-            row = Row(time, {keys[channel]: value}, seconds, censored, degrees, source, place)
+            row = SampleRow(time, {keys[channel]: value}, seconds, censored, degrees, source, place)
             if plain and name not in (quick or ()):
                 self._spans.append((name, (time, value, row)))
                 continue
             meter = self._meters.get(name)
             if meter is None or meter.kind != kinds[channel]:
                 self._finish(name)
-                meter = self._meters[name] = Meter(kinds[channel])
+                meter = self._meters[name] = MeterStream(kinds[channel])
             for span in meter.push(row, max(len(keys), channels), refusers[index]):
                 self._spans.append((name, span))
         readings = self._collect(rows.origin)
@@ -103,7 +103,7 @@ class Meaning:
         return msgspec.msgpack.encode((self._known, self._meters))
 
     def load(self, saved: bytes) -> None:
-        shape = tuple[list[Origin], dict[str, Meter]]
+        shape = tuple[list[Origin], dict[str, MeterStream]]
         self._known, self._meters = msgspec.msgpack.decode(saved, type=shape)
         self._origins = {origin: index for index, origin in enumerate(self._known)}
 
@@ -114,7 +114,7 @@ class Meaning:
         if meter := self._meters.pop(name, None):
             self._spans += [(name, span) for span in meter.finish(partial(self._refuse, name))]
 
-    def _refuse(self, name: str, row: Row, reason: Reason, why: str) -> None:
+    def _refuse(self, name: str, row: SampleRow, reason: Reason, why: str) -> None:
         origin = self._known[row.source]
         self._rejects.append(refusal(origin, row.place, reason, name, row.time, row.net, why))
 

@@ -8,7 +8,7 @@ from itertools import chain, groupby
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Readings
 from metercast.stream.inputs.normalise.description import announcing
-from metercast.stream.inputs.normalise.normaliser import Meaning
+from metercast.stream.inputs.normalise.normaliser import Normaliser
 from metercast.stream.inputs.normalise.sorting import Sorter, interleave
 from metercast.stream.inputs.normalise.spool import Spool
 from metercast.stream.inputs.normalise.survey import Survey
@@ -24,7 +24,7 @@ def understand(
     on_rework: Callable[[], None],
 ) -> Iterator[Readings]:
     """`on_rework` is called before the readings of files that are not their rows one by one."""
-    meaning, said = Meaning(options), set[str]()
+    meaning, said = Normaliser(options), set[str]()
     try:
         for regular, group in groupby(sources, lambda name: name != "-" and os.path.isfile(name)):
             batches = chain.from_iterable(
@@ -42,7 +42,7 @@ def understand(
 
 def _files(
     batches: Iterator[Samples],
-    meaning: Meaning,
+    meaning: Normaliser,
     options: ReadOptions,
     progress: Callable[[float], None],
     on_rework: Callable[[], None],

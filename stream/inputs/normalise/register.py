@@ -4,9 +4,15 @@ from msgspec import Struct
 
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
-from metercast.stream.inputs.normalise.register_filter import Counter, Total
-from metercast.stream.inputs.normalise.sample_grid import HOUR, Grid, jitter, matches, round_time
-from metercast.stream.inputs.normalise.sample_rows import Refuse, Row, Span
+from metercast.stream.inputs.normalise.register_filter import RegisterFilter, Total
+from metercast.stream.inputs.normalise.sample_grid import (
+    HOUR,
+    SampleGrid,
+    jitter,
+    matches,
+    round_time,
+)
+from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
 LONGEST_STANDSTILL = 7 * DAY  # that is filled with zeros
 
@@ -14,7 +20,7 @@ LONGEST_STANDSTILL = 7 * DAY  # that is filled with zeros
 class Register(Struct):
     """An interval's energy is the difference of the totals at its two ends, if both are known."""
 
-    counter: Counter
+    counter: RegisterFilter
     on_change: bool = False  # a row is written only when the total moves
     time: int = 0  # of the latest total
     total: float = 0.0
@@ -22,7 +28,7 @@ class Register(Struct):
     edge_total: float = 0.0
     largest: float = 0.0  # kWh in an interval
 
-    def push(self, totals: list[Total], grid: Grid | None, refuse: Refuse) -> list[Span]:
+    def push(self, totals: list[Total], grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
         """Without a grid, the intervals are those between the rows themselves."""
         spans: list[Span] = []
         for row, total, continues in totals:
@@ -35,7 +41,7 @@ class Register(Struct):
             self.time, self.total = row.time, total
         return spans
 
-    def _at_own_pace(self, row: Row, total: float, refuse: Refuse) -> list[Span]:
+    def _at_own_pace(self, row: SampleRow, total: float, refuse: Refuse) -> list[Span]:
         step, gap = row.seconds, row.time - self.edge
         count = round(gap / step)
         if self.edge and count and abs(gap - count * step) <= jitter(step):
@@ -51,7 +57,9 @@ class Register(Struct):
             self.edge += (count - 1) * step
         return spans + self._reach(edge, total, matches(edge - self.edge, step), row, refuse)
 
-    def _on_grid(self, row: Row, total: float, grid: Grid, refuse: Refuse) -> list[Span]:
+    def _on_grid(
+        self, row: SampleRow, total: float, grid: SampleGrid, refuse: Refuse
+    ) -> list[Span]:
         gap, near = row.time - self.time, jitter(grid.step)
         # Of rows that come thick and fast, a later one will be nearer to the edge.
         reach = row.time + min(near, row.seconds // 2)
@@ -80,7 +88,7 @@ class Register(Struct):
         return spans
 
     def _reach(
-        self, edge: int, total: float, adjacent: bool, row: Row, refuse: Refuse
+        self, edge: int, total: float, adjacent: bool, row: SampleRow, refuse: Refuse
     ) -> list[Span]:
         start, energy = self.edge, total - self.edge_total
         self.edge, self.edge_total = edge, total

@@ -6,17 +6,19 @@ from msgspec import Struct
 
 from metercast.stream.common.readings import Reason
 from metercast.stream.inputs.normalise.sample_grid import HOUR
-from metercast.stream.inputs.normalise.sample_rows import Refuse, Row
+from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow
 
 _NOISE = 2e-7  # of the total: what a 32-bit float loses
 _ORDINARY_KW = 100.0  # believed of any meter
 _LEAP = 50  # times the highest power so far, from where a rise needs the next row's word
 _BINARY_LIMIT = 2**32 / 1000  # of a 32-bit count of Wh
 
-Total = tuple[Row, float, bool]  # a row, the total then, and whether it continues the last total
+Total = tuple[
+    SampleRow, float, bool
+]  # a row, the total then, and whether it continues the last total
 
 
-class Counter(Struct):
+class RegisterFilter(Struct):
     """A row that falls or leaps waits for the next one, which shows what happened."""
 
     key: str
@@ -24,9 +26,9 @@ class Counter(Struct):
     value: float = 0.0
     carried: float = 0.0  # by rollovers
     highest: float = 0.0  # kW
-    doubted: Row | None = None
+    doubted: SampleRow | None = None
 
-    def push(self, row: Row, refuse: Refuse) -> list[Total]:
+    def push(self, row: SampleRow, refuse: Refuse) -> list[Total]:
         value, doubted, self.doubted = row.values[self.key], self.doubted, None
         if not self.time:
             return [self._accept(row, False)]
@@ -51,14 +53,14 @@ class Counter(Struct):
             self._drop(doubted, refuse)
         return []
 
-    def _power(self, row: Row) -> float:
+    def _power(self, row: SampleRow) -> float:
         return _kw(row.values[self.key] - self.value, row.time - self.time)
 
-    def _is_ordinary(self, row: Row) -> bool:
+    def _is_ordinary(self, row: SampleRow) -> bool:
         fallen = row.values[self.key] < self.value - abs(self.value) * _NOISE
         return not fallen and self._power(row) <= max(_ORDINARY_KW, _LEAP * self.highest)
 
-    def _believe(self, doubted: Row, following: Row, refuse: Refuse) -> Total:
+    def _believe(self, doubted: SampleRow, following: SampleRow, refuse: Refuse) -> Total:
         rise = following.values[self.key] - doubted.values[self.key]
         sustained = 0 < self._power(doubted) <= _LEAP * _kw(rise, following.time - doubted.time)
         if sustained or self._roll_over(doubted):
@@ -67,7 +69,7 @@ class Counter(Struct):
         refuse(doubted, Reason.MISSING_VALUE, why)
         return self._accept(doubted, False)
 
-    def _roll_over(self, row: Row) -> bool:
+    def _roll_over(self, row: SampleRow) -> bool:
         """Carry the register's limit over, if passing it takes no unusual power."""
         if self.value < 100 or not 0 <= row.values[self.key] < self.value:
             return False
@@ -79,14 +81,14 @@ class Counter(Struct):
                 return True
         return False
 
-    def _accept(self, row: Row, continues: bool) -> Total:
+    def _accept(self, row: SampleRow, continues: bool) -> Total:
         value = row.values[self.key]
         if continues:
             self.highest, value = max(self.highest, self._power(row)), max(value, self.value)
         self.time, self.value = row.time, value
         return row, value + self.carried, continues
 
-    def _drop(self, row: Row, refuse: Refuse) -> None:
+    def _drop(self, row: SampleRow, refuse: Refuse) -> None:
         refuse(row, Reason.BAD_VALUE, f"does not follow from the register's {self.value:.12g}")
 
 

@@ -40,7 +40,7 @@ def round_time(time: int, step: int) -> int:
     return nearest if abs(time - nearest) <= min(jitter(step), 120) else time
 
 
-class Grid(Struct, frozen=True):
+class SampleGrid(Struct, frozen=True):
     """Intervals that begin at round local times."""
 
     step: int

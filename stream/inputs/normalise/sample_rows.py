@@ -10,7 +10,7 @@ REPLACED = "is replaced by a later row"
 LONE_TOTAL = "is a register's only total, and energy is the difference of two"
 
 
-class Row(Struct, array_like=True, gc=False):
+class SampleRow(Struct, array_like=True, gc=False):
     """A meter's numbers at one stamp."""
 
     time: int
@@ -26,5 +26,5 @@ class Row(Struct, array_like=True, gc=False):
         return sum(-value if key[0] == "-" else value for key, value in self.values.items())
 
 
-Span = tuple[int, float, Row]  # an interval's start, its kWh and the row that completed it
-Refuse = Callable[[Row, Reason, str], None]
+Span = tuple[int, float, SampleRow]  # an interval's start, its kWh and the row that completed it
+Refuse = Callable[[SampleRow, Reason, str], None]

@@ -13,20 +13,20 @@ from msgspec import Struct
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.sample_grid import HOUR, USUAL, matches, nominal
-from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, Row
+from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, SampleRow
 
 MOST_WAITING = 12
 _FINER = 4  # evenly spaced rows that prove a shorter spacing; a longer one takes a full queue
 _LONGEST_SILENCE = 31 * DAY  # believed of a row that has no neighbour
 
 
-class Pace(Struct):
+class SamplingRate(Struct):
     spacing: int = 0
     even: bool = True  # else `spacing` is only typical
     last: int = 0
-    waiting: list[Row] = []
+    waiting: list[SampleRow] = []
 
-    def push(self, row: Row, refuse: Refuse) -> list[Row]:
+    def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """Take a row later than `last`, and return those that are ready, with their `seconds`."""
         waiting = self.waiting
         self.spacing = row.seconds or self.spacing
@@ -46,7 +46,7 @@ class Pace(Struct):
                 refuse(waiting.pop(), Reason.BAD_TIMESTAMP, "is far from the readings around it")
         return self._release(ready, refuse)
 
-    def finish(self, interval: int, refuse: Refuse) -> list[Row]:
+    def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
         if not (self.spacing or self._find_spacing(True)):
             self.spacing = interval
         if self.spacing:
@@ -101,7 +101,7 @@ class Pace(Struct):
             return len(waiting)
         return int(len(waiting) >= MOST_WAITING)
 
-    def _release(self, count: int, refuse: Refuse) -> list[Row]:
+    def _release(self, count: int, refuse: Refuse) -> list[SampleRow]:
         ready = []
         for _ in range(count):
             row = self.waiting.pop(0)

@@ -34,7 +34,7 @@ def no_readings(origin: Origin) -> Readings:
 
 
 @dataclass
-class Draft:
+class ParsedRows:
     """Columns as parsed. A field that failed holds 0, or `NO_METER`, and its row is in `faults`."""
 
     names: list[str]

@@ -15,7 +15,7 @@ from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.lines import read_blocks
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Samples
-from metercast.stream.inputs.standards.sample_builder import Batch
+from metercast.stream.inputs.standards.sample_builder import SampleBuilder
 from metercast.stream.inputs.standards.telegram import Telegram
 
 LONGEST_TELEGRAM = 1 << 16  # bytes; real ones have about 1,000
@@ -47,7 +47,7 @@ class _Log:
         self._power = options.values == Values.POWER
         what = "instantaneous power in kW" if self._power else "registers in kWh"
         title = f"DSMR P1 telegrams, import minus export {what}, S/W stamps in {self._zone.key}"
-        self.batch = Batch(origin, options, title)
+        self.batch = SampleBuilder(origin, options, title)
         self.telegrams = 0
         self._lines: list[bytes] = []
         self._place = self._size = 0

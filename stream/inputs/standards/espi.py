@@ -9,7 +9,7 @@ from metercast.stream.inputs.standards.atom import Resource
 
 
 @dataclass
-class Series:
+class EspiSeries:
     """The blocks of one reading type at one usage point."""
 
     meter: str
@@ -42,7 +42,7 @@ class _Index:
         return self.find([child.link("up"), own, *(own.rsplit("/", n)[0] for n in range(1, 5))])
 
 
-def find_series(resources: list[Resource], origin: Origin) -> list[Series]:
+def find_series(resources: list[Resource], origin: Origin) -> list[EspiSeries]:
     points, readings, types, blocks = (
         _Index(resources, kind)
         for kind in ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
@@ -50,7 +50,7 @@ def find_series(resources: list[Resource], origin: Origin) -> list[Series]:
     if not blocks.all:
         raise InputError(f"{origin.name} is XML without a Green Button IntervalBlock")
     names = _names(points.all)
-    found: dict[tuple[Resource | None, Resource], Series] = {}
+    found: dict[tuple[Resource | None, Resource], EspiSeries] = {}
     for block in (block for block in blocks.all if block.intervals):
         reading = readings.above(block) or block
         kind, point = types.find(reading.links.get("related", [])), points.above(reading)
@@ -58,7 +58,9 @@ def find_series(resources: list[Resource], origin: Origin) -> list[Series]:
             lacking = "UsagePoint, which names the meter" if kind else "ReadingType, the unit"
             raise InputError(f"{origin.at(block.place)}: no link leads to the block's {lacking}")
         meter, service = (names[point], point.fields.get("kind", "0")) if point else ("1", "0")
-        found.setdefault((point, kind), Series(meter, service, kind.fields)).blocks.append(block)
+        found.setdefault((point, kind), EspiSeries(meter, service, kind.fields)).blocks.append(
+            block
+        )
     return list(found.values())
 
 

@@ -15,8 +15,8 @@ from metercast.stream.inputs.parsing.fields import Fault, parse_meter, parse_val
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
 from metercast.stream.inputs.standards.atom import Interval, Resource, parse_feed
-from metercast.stream.inputs.standards.espi import Series, find_series
-from metercast.stream.inputs.standards.sample_builder import Batch, check_time
+from metercast.stream.inputs.standards.espi import EspiSeries, find_series
+from metercast.stream.inputs.standards.sample_builder import SampleBuilder, check_time
 
 _SERVICES = {"1": "gas", "2": "water"}
 _UNITS = {"72": "Wh", "38": "W"}
@@ -49,7 +49,7 @@ class _Load(NamedTuple):
 
 
 def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Iterator[Samples]:
-    batch = Batch(origin, options, "Green Button XML in UTC")
+    batch = SampleBuilder(origin, options, "Green Button XML in UTC")
     feed = parse_feed(chunks, origin)
     try:
         while True:
@@ -72,7 +72,7 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
     batch.require_values()
 
 
-def _load(series: Series, batch: Batch) -> _Load:
+def _load(series: EspiSeries, batch: SampleBuilder) -> _Load:
     stated = series.reading_type
     unit, flow = _UNITS.get(stated.get("uom", "")), _FLOWS.get(stated.get("flowDirection", "1"))
     if series.service != "0" or stated.get("commodity", "0") not in ("0", "1", "2"):
@@ -97,12 +97,12 @@ def _load(series: Series, batch: Batch) -> _Load:
     return _Load(meter, Channel(*flow, values), rows)
 
 
-def _left_out(batch: Batch, what: str) -> Fault:
+def _left_out(batch: SampleBuilder, what: str) -> Fault:
     batch.note(f"{what} left out")
     return Fault(Reason.BAD_VALUE, f"{what} is not electric load")
 
 
-def _register(rows: list[_Row], batch: Batch) -> Values:
+def _register(rows: list[_Row], batch: SampleBuilder) -> Values:
     """Check the label against the numbers: interval energy falls about every other time."""
     ordered = sorted(rows, key=lambda row: row.time)
     if sum(b.value < a.value for a, b in pairwise(ordered)) > max(1, len(rows) // 5):
@@ -111,7 +111,9 @@ def _register(rows: list[_Row], batch: Batch) -> Values:
     return Values.REGISTER
 
 
-def _rows(block: Resource, stated: dict[str, str], factor: float, batch: Batch) -> Iterator[_Row]:
+def _rows(
+    block: Resource, stated: dict[str, str], factor: float, batch: SampleBuilder
+) -> Iterator[_Row]:
     for index, interval in enumerate(block.intervals):
         try:
             seconds = _whole(interval.duration or stated.get("intervalLength", ""), "duration")
@@ -134,7 +136,7 @@ def _whole(text: str, field: str) -> int:
     return int(match[1])
 
 
-def _add_without_overlap(loads: list[_Load], batch: Batch) -> None:
+def _add_without_overlap(loads: list[_Load], batch: SampleBuilder) -> None:
     """A feed may give the same energy twice: by hour and by day, or net and by direction."""
     covered: list[tuple[_Load, int, int]] = []
     for load in sorted(loads, key=_Load.rank):
@@ -158,6 +160,6 @@ def _add_without_overlap(loads: list[_Load], batch: Batch) -> None:
             covered.append((load, min(row.time for row in used), max(row.end for row in used)))
 
 
-def _reject(batch: Batch, interval: Interval, fault: Fault) -> None:
+def _reject(batch: SampleBuilder, interval: Interval, fault: Fault) -> None:
     raw = f"start={interval.start} duration={interval.duration} value={interval.value}"
     batch.reject(interval.place, fault, raw.encode())

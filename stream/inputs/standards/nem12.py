@@ -13,11 +13,11 @@ from metercast.stream.inputs.parsing.lines import LONGEST_LINE, read_blocks
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Samples
 from metercast.stream.inputs.standards.nem12_records import Day, Stream, parse_day, parse_stream
-from metercast.stream.inputs.standards.sample_builder import FULL, Batch
+from metercast.stream.inputs.standards.sample_builder import FULL, SampleBuilder
 
 
 def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Iterator[Samples]:
-    batch = Batch(origin, options, "NEM12 in market time (UTC+10 all year)")
+    batch = SampleBuilder(origin, options, "NEM12 in market time (UTC+10 all year)")
     records = _Records(batch)
     for block in read_blocks(chunks, origin.name):
         for place, line in enumerate(block.data.split(b"\n"), block.first):
@@ -35,7 +35,7 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
 class _Records:
     """A day is held back until the 400 records that may follow it have been seen."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: SampleBuilder) -> None:
         self._batch = batch
         self._stream: Stream | Fault = Fault(Reason.MALFORMED, "no 200 record precedes this day")
         self._day: Day | None = None

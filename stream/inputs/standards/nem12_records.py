@@ -8,7 +8,7 @@ from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing.fields import Fault, parse_meter, parse_value, shown
 from metercast.stream.inputs.parsing.samples import Channel
-from metercast.stream.inputs.standards.sample_builder import Batch, check_time
+from metercast.stream.inputs.standards.sample_builder import SampleBuilder, check_time
 
 _MARKET_TIME = timezone(timedelta(hours=10))
 _TO_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
@@ -35,7 +35,7 @@ class Stream:
     seconds: int
 
 
-def parse_stream(cells: list[str], batch: Batch) -> Stream:
+def parse_stream(cells: list[str], batch: SampleBuilder) -> Stream:
     """A 200 record. The `Fault` of a channel that is not load applies to each of its days."""
     if len(cells) < 9 or not re.fullmatch("[0-9]{1,4}", cells[8]):
         raise Fault(Reason.MALFORMED, "its 200 record has no interval length")
@@ -77,7 +77,7 @@ class Day:
             raise Fault(Reason.MALFORMED, detail)
         self.flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
 
-    def add_to(self, batch: Batch) -> None:
+    def add_to(self, batch: SampleBuilder) -> None:
         stream = self.stream
         for index, (cell, flag) in enumerate(zip(self.cells, self.flags, strict=True)):
             try:
@@ -94,7 +94,9 @@ class Day:
             batch.note(f"{_ESTIMATES[flag]} values used as given")
 
 
-def parse_day(cells: list[str], stream: Stream, place: int, raw: bytes, batch: Batch) -> Day:
+def parse_day(
+    cells: list[str], stream: Stream, place: int, raw: bytes, batch: SampleBuilder
+) -> Day:
     """A 300 record. Its values run from the date to the quality flag."""
     end = next((at for at in range(2, len(cells)) if _QUALITY.fullmatch(cells[at])), None)
     values, expected = cells[2:end], DAY // stream.seconds

@@ -36,7 +36,7 @@ def check_time(time: int) -> None:
         raise Fault(Reason.BAD_TIMESTAMP, "the year is not from 1971 to 2199")
 
 
-class Batch:
+class SampleBuilder:
     """One source's rows since the last `take`. The user's options override what the file says."""
 
     def __init__(self, origin: Origin, options: ReadOptions, title: str) -> None:

@@ -14,12 +14,12 @@ from metercast.stream.inputs.parsing import arrow, columns, fields
 from metercast.stream.inputs.parsing.fields import Fault, shown
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE, Block
 from metercast.stream.inputs.parsing.local_clock import LocalClock
-from metercast.stream.inputs.parsing.parsed_rows import NO_METER, Draft, no_readings
+from metercast.stream.inputs.parsing.parsed_rows import NO_METER, ParsedRows, no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
 from metercast.stream.inputs.tables import decimals, words
 from metercast.stream.inputs.tables.splitting import Splitter
-from metercast.stream.inputs.tables.table_layout import Layout
+from metercast.stream.inputs.tables.table_layout import TableLayout
 
 MOST_CHANNELS = 1000
 Cells = dict[int, pa.Array]
@@ -28,7 +28,7 @@ Cells = dict[int, pa.Array]
 class TableDecoder:
     """Decodes the blocks of one file, in order."""
 
-    def __init__(self, origin: Origin, layout: Layout, options: ReadOptions) -> None:
+    def __init__(self, origin: Origin, layout: TableLayout, options: ReadOptions) -> None:
         self._origin, self._layout = origin, layout
         self._clock = LocalClock("UTC" if layout.timing.utc else options.zone)
         self._filler = b" \t\r\x1a" + layout.delimiter.encode()
@@ -86,7 +86,7 @@ class TableDecoder:
             time = np.add.outer(time, np.array([s.offset for s in layout.series], np.int64)).ravel()
         if scale is not None:  # dividing keeps 284 Wh at exactly 0.284
             value = value * np.maximum(scale, 1) / np.maximum(1 / scale, 1)
-        draft = Draft(
+        draft = ParsedRows(
             [f"{channel} {name}" for name, channel in tracks],
             track,
             time - timing.closing,

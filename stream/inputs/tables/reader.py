@@ -13,7 +13,7 @@ from metercast.stream.inputs.parsing.samples import Samples
 from metercast.stream.inputs.tables.decoder import TableDecoder
 from metercast.stream.inputs.tables.sections import check_sections
 from metercast.stream.inputs.tables.sheet import Undecided, find_sheet
-from metercast.stream.inputs.tables.table_layout import Layout, find_layout, is_standard
+from metercast.stream.inputs.tables.table_layout import TableLayout, find_layout, is_standard
 
 # Lines that are looked at, each number only if the one before left a doubt. They are fixed so
 # that the result does not depend on how the bytes arrive.
@@ -39,12 +39,12 @@ def read_table(
 
 def _survey(
     blocks: Iterable[Block], origin: Origin, options: ReadOptions, live: bool
-) -> Generator[Samples, None, tuple[Layout, Block]]:
+) -> Generator[Samples, None, tuple[TableLayout, Block]]:
     held = bytearray()
     first = count = tried = 0
     known = {title.strip().lower() for title in options.columns[1:3]}
 
-    def look(size: int, final: bool, standard_only: bool = False) -> tuple[Layout, Block]:
+    def look(size: int, final: bool, standard_only: bool = False) -> tuple[TableLayout, Block]:
         data = bytes(held)
         lines = data[:MOST_HELD].split(b"\n", size)[:-1]
         sheet = find_sheet(lines, origin.name, known)

@@ -6,12 +6,12 @@ from itertools import pairwise
 from metercast.stream.common.errors import InputError
 from metercast.stream.inputs.tables import decimals
 from metercast.stream.inputs.tables.sheet import Sheet
-from metercast.stream.inputs.tables.table_layout import Layout
+from metercast.stream.inputs.tables.table_layout import TableLayout
 
 _ROUNDING = 0.025
 
 
-def check_sections(sheet: Sheet, layout: Layout) -> None:
+def check_sections(sheet: Sheet, layout: TableLayout) -> None:
     """The last row of a time wins, so the last section must repeat the others or be their net."""
     if not sheet.breaks:
         return

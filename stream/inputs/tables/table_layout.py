@@ -13,19 +13,19 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Va
 from metercast.stream.inputs.tables import decimals, value_columns, words
 from metercast.stream.inputs.tables.sheet import Sheet, Undecided, listing
 from metercast.stream.inputs.tables.time_columns import DAY, Timing, find_timing, mostly, named
-from metercast.stream.inputs.tables.value_columns import Series
-from metercast.stream.inputs.tables.words import Unit
+from metercast.stream.inputs.tables.value_columns import ValueColumn
+from metercast.stream.inputs.tables.words import ParsedUnit
 
 UNNAMED = "meter"
 _CLEAR_RISE = 24  # steps that show a register beyond doubt
 
 
 @dataclass
-class Layout:
+class TableLayout:
     delimiter: str
     titles: list[str]
     timing: Timing
-    series: list[Series]
+    series: list[ValueColumn]
     meter: int | None
     censored: int | None
     temperature: int | None
@@ -33,7 +33,7 @@ class Layout:
     entities: bool = False  # the meter column names channels too
     labels: list[int] = field(default_factory=list)  # columns that name a row's channel
     unit_column: int | None = None
-    units: list[Unit | None] = field(default_factory=list)  # of each series
+    units: list[ParsedUnit | None] = field(default_factory=list)  # of each series
     values: Values | None = None  # None leaves it to the unit
     left_out: set[str] = field(default_factory=set)  # entities that are not registers
     mark: str = "."
@@ -64,7 +64,7 @@ def is_standard(sheet: Sheet, options: ReadOptions) -> bool:
     )
 
 
-def find_layout(sheet: Sheet, options: ReadOptions, final: bool) -> Layout:
+def find_layout(sheet: Sheet, options: ReadOptions, final: bool) -> TableLayout:
     """`final` says that no more rows can be had, so that `Undecided` would be the last word."""
     standard = is_standard(sheet, options)
     timing = find_timing(sheet, options, standard)
@@ -76,7 +76,9 @@ def find_layout(sheet: Sheet, options: ReadOptions, final: bool) -> Layout:
     columns = value_columns.find_series(sheet, options, taken, wide=meter is None)
     if columns[-1].offset == DAY and not options.stamps:
         timing = replace(timing, stamps=Stamps.END, closing=True)
-    layout = Layout(sheet.delimiter, sheet.titles, timing, columns, meter, censored, temperature)
+    layout = TableLayout(
+        sheet.delimiter, sheet.titles, timing, columns, meter, censored, temperature
+    )
     layout.length = timing.usual_length(sheet)
     layout.entities = meter is not None and words.ENTITY.whole(sheet.titles[meter])
     layout.name = next((v for k, v in sheet.facts() if v and _names_meter(k)), UNNAMED)
@@ -110,7 +112,7 @@ def _mark(sheet: Sheet, positions: list[int]) -> str:
     return mark
 
 
-def _find_units(layout: Layout, sheet: Sheet, options: ReadOptions, taken: set[int]) -> None:
+def _find_units(layout: TableLayout, sheet: Sheet, options: ReadOptions, taken: set[int]) -> None:
     """The flag comes first, then a unit column, the title, and the lines above the header."""
     if options.unit:
         layout.units = [words.unit_of(str(options.unit))] * len(layout.series)
@@ -144,7 +146,7 @@ def _tells_unit(cell: str) -> bool:
     return words.is_unit(cell) or bool(unit and (not unit.power or f"({unit.name})" in cell))
 
 
-def _labels(sheet: Sheet, layout: Layout, taken: set[int]) -> list[int]:
+def _labels(sheet: Sheet, layout: TableLayout, taken: set[int]) -> list[int]:
     key = layout.timing.start + (() if layout.meter is None else (layout.meter,))
     found = []
     for position, title in enumerate(sheet.titles):
@@ -168,7 +170,7 @@ def _labels(sheet: Sheet, layout: Layout, taken: set[int]) -> list[int]:
     return found
 
 
-def _kind(sheet: Sheet, layout: Layout, final: bool) -> Values | None:
+def _kind(sheet: Sheet, layout: TableLayout, final: bool) -> Values | None:
     title = sheet.titles[layout.series[0].position]
     unit = layout.units[0]
     if unit and unit.power:
@@ -196,7 +198,7 @@ def _kind(sheet: Sheet, layout: Layout, final: bool) -> Values | None:
     return None
 
 
-def _runs(sheet: Sheet, layout: Layout) -> dict[tuple[str, ...], list[float]]:
+def _runs(sheet: Sheet, layout: TableLayout) -> dict[tuple[str, ...], list[float]]:
     """The values of each column, meter and channel, in time order."""
     owners = [p for p in (layout.meter, *layout.labels, layout.unit_column) if p is not None]
     runs: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)

@@ -11,7 +11,7 @@ from metercast.stream.inputs.tables.time_columns import DAY, Timing, mostly, nam
 
 
 @dataclass(frozen=True)
-class Series:
+class ValueColumn:
     """A column of readings."""
 
     position: int
@@ -75,17 +75,19 @@ def tells_apart(sheet: Sheet, key: tuple[int, ...], position: int) -> bool:
     return len(finer) >= 1.25 * len(set(keys)) > 0
 
 
-def find_series(sheet: Sheet, options: ReadOptions, taken: set[int], wide: bool) -> list[Series]:
+def find_series(
+    sheet: Sheet, options: ReadOptions, taken: set[int], wide: bool
+) -> list[ValueColumn]:
     """`wide` allows a column per meter."""
     titles = sheet.titles
     given = named(sheet, options.columns[2], "--value-column" if options.value_column else "")
     if given is not None:
-        return [Series(given)]
+        return [ValueColumn(given)]
     free = [p for p in range(len(titles)) if p not in taken]
     clocks = {p: dates.clock_time(dates.split_range(titles[p])[0]) for p in free}
     if len(times := {p: t for p, t in clocks.items() if t is not None}) >= 12:
         last = max(times)
-        return [Series(p, offset=DAY if p == last and not t else t) for p, t in times.items()]
+        return [ValueColumn(p, offset=DAY if p == last and not t else t) for p, t in times.items()]
     numeric = [
         p
         for p in free
@@ -106,13 +108,13 @@ def find_series(sheet: Sheet, options: ReadOptions, taken: set[int], wide: bool)
         numeric = [p for p in known if _rank(titles[p], options) == best]
     if len(numeric) == 1:
         title = titles[numeric[0]]
-        return [Series(numeric[0], label=title if words.sign_of(title) < 0 else "")]
+        return [ValueColumn(numeric[0], label=title if words.sign_of(title) < 0 else "")]
     if channels := _channels({p: titles[p] for p in numeric}):
         return channels
     meters = [words.without_unit(titles[p]) for p in numeric]
     vague = [m for m in meters if words.VALUE.whole(m) or words.sign_of(m) < 0 or not m]
     if wide and not vague and len(set(meters)) == len(meters):
-        return [Series(p, meter=meter) for p, meter in zip(numeric, meters, strict=True)]
+        return [ValueColumn(p, meter=meter) for p, meter in zip(numeric, meters, strict=True)]
     raise InputError(
         f"{sheet.name}: the readings could be in {listing([titles[p] for p in numeric])}; "
         "choose with --value-column"
@@ -142,13 +144,13 @@ def _rank(title: str, options: ReadOptions) -> tuple[bool, int]:
     return kind != options.values, ["energy", "register", "power"].index(kind)
 
 
-def _channels(titles: dict[int, str]) -> list[Series]:
+def _channels(titles: dict[int, str]) -> list[ValueColumn]:
     """The columns whose signed sum is the load, if the titles say so without doubt."""
     if len(net := [p for p, title in titles.items() if words.NET(title)]) == 1:
-        return [Series(net[0])]
+        return [ValueColumn(net[0])]
     if any(words.EXPORT(title) or words.GRID(title) for title in titles.values()):
         titles = {p: t for p, t in titles.items() if words.EXPORT(t) or not words.GENERATION(t)}
-    found: list[Series] = []
+    found: list[ValueColumn] = []
     for exported in (False, True):
         side = {p: t for p, t in titles.items() if (words.sign_of(t) < 0) == exported}
         whole = {p: t for p, t in side.items() if not words.TARIFF(t)}
@@ -156,5 +158,5 @@ def _channels(titles: dict[int, str]) -> list[Series]:
             return []
         if whole and len(side) == 2 and not words.TOTAL(*whole.values()):
             whole = {}  # a general supply beside one special tariff
-        found += [Series(p, label=title) for p, title in (whole or side).items()]
+        found += [ValueColumn(p, label=title) for p, title in (whole or side).items()]
     return found if len({series.label for series in found}) == len(found) else []

@@ -96,23 +96,23 @@ TEMPERATURE = Words("(?:air_|outdoor_|outside_|aussen)?temp(?:eratu*)?(?:_2m)?(?
 FAHRENHEIT = Words("f deg_f fahrenheit")
 
 
-class Unit(NamedTuple):
+class ParsedUnit(NamedTuple):
     name: str
     scale: float  # to kWh or kW
     power: bool
 
 
 _UNITS = {
-    Unit("kWh", 1, False): Words("kwh kilo_watt_hours? kilowattstunden?"),
-    Unit("MWh", 1e3, False): Words("mwh mega_watt_hours?"),
-    Unit("Wh", 1e-3, False): Words("wh watt_hours? wattstunden?"),
-    Unit("kW", 1, True): Words("kw kilo_watts?"),
-    Unit("MW", 1e3, True): Words("mw mega_watts?"),
-    Unit("W", 1e-3, True): Words("w watts?"),
+    ParsedUnit("kWh", 1, False): Words("kwh kilo_watt_hours? kilowattstunden?"),
+    ParsedUnit("MWh", 1e3, False): Words("mwh mega_watt_hours?"),
+    ParsedUnit("Wh", 1e-3, False): Words("wh watt_hours? wattstunden?"),
+    ParsedUnit("kW", 1, True): Words("kw kilo_watts?"),
+    ParsedUnit("MW", 1e3, True): Words("mw mega_watts?"),
+    ParsedUnit("W", 1e-3, True): Words("w watts?"),
 }
 
 
-def unit_of(text: str) -> Unit | None:
+def unit_of(text: str) -> ParsedUnit | None:
     return next((unit for unit, words in _UNITS.items() if words(text)), None)
 
 

@@ -20,8 +20,8 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures, limits
 from metercast.stream.kafka.clients.interface import (
     MARK,
+    GroupMember,
     Headers,
-    Member,
     Messages,
     Partition,
     Transactor,
@@ -101,7 +101,7 @@ class ConfluentClient:
         }
         return ConfluentTransactor(options, self._where)
 
-    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> Member:
+    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> GroupMember:
         from metercast.stream.kafka.clients.confluent_group import ConfluentMember, member_options
 
         options = self._common | member_options(group, instance, seconds)

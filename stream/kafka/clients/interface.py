@@ -1,14 +1,9 @@
 """All that metercast asks of a Kafka client library. Every failure is a `ServiceError`."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from metercast.stream.common.errors import InputError
 from metercast.stream.kafka.clients import limits
-from metercast.stream.kafka.url import CLIENTS, KafkaUrl
-
-CLIENT_VARIABLE = "METERCAST_KAFKA_CLIENT"
 
 MARK = "metercast"  # the header that tells a group's workers how to take a message
 LEARN = b"learn"  # a reading whose forecasts are not wanted
@@ -119,7 +114,7 @@ class Transactor(Producer, Protocol):
         """Commit what was sent, and a group's offsets unless the group has moved past `fence`."""
 
 
-class Member(Protocol):
+class GroupMember(Protocol):
     """Holds a place in a consumer group. It reads nothing: a `Consumer` does that."""
 
     def poll(self) -> Standing:
@@ -144,24 +139,5 @@ class Client(Protocol):
     def transactor(self, name: str, topics: Sequence[str], seconds: float) -> Transactor:
         """Fences any other of that name. The broker aborts a transaction open for `seconds`."""
 
-    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> Member:
+    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> GroupMember:
         """The group drops a member that is silent for `seconds`."""
-
-
-def client_for(url: KafkaUrl) -> Client:
-    """The one place where the client library is chosen, and imported."""
-    name = url.client or os.environ.get(CLIENT_VARIABLE) or CLIENTS[0]
-    if name not in CLIENTS:
-        raise InputError(f"{CLIENT_VARIABLE} must be {' or '.join(CLIENTS)}, not {name!r}")
-    if name == "confluent":
-        try:
-            from metercast.stream.kafka.clients.confluent import ConfluentClient
-        except ModuleNotFoundError as error:
-            raise InputError(
-                "confluent-kafka is not installed: run `pip install 'metercast[confluent]'`, "
-                "or use the kafka-python client"
-            ) from error
-        return ConfluentClient(url)
-    from metercast.stream.kafka.clients.kafka_python import KafkaPythonClient
-
-    return KafkaPythonClient(url)

@@ -13,8 +13,8 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures, limits
 from metercast.stream.kafka.clients.interface import (
     MARK,
+    GroupMember,
     Headers,
-    Member,
     Messages,
     Partition,
     Transactor,
@@ -84,7 +84,7 @@ class KafkaPythonClient:
         )
         return KafkaPythonTransactor(producer, self._where)
 
-    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> Member:
+    def member(self, group: str, topic: str, instance: str | None, seconds: float) -> GroupMember:
         from metercast.stream.kafka.clients.kafka_python_group import (
             KafkaPythonMember,
             member_options,

@@ -8,19 +8,13 @@ from contextlib import closing
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs.messages.json_objects import decode_messages
-from metercast.stream.kafka.clients.interface import (
-    FORGET,
-    MARK,
-    Admin,
-    Consumer,
-    Partition,
-    client_for,
-)
+from metercast.stream.kafka.clients.interface import FORGET, MARK, Admin, Consumer, Partition
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.kafka.worker import state_topic as store
 from metercast.stream.kafka.worker.partition_state import open_meter
-from metercast.stream.kafka.worker.state_topic import Stored
+from metercast.stream.kafka.worker.state_topic import StoredPartition
 from metercast.stream.kafka.worker.worker_options import state_topic_of, transaction_seconds
 from metercast.stream.state.feeder_blobs import is_feeder
 
@@ -75,11 +69,13 @@ def forget_meter(url: KafkaUrl, group: str, name: str, state_topic: str | None =
     return bool(found)
 
 
-def _read(admin: Admin, consumer: Consumer, topic: str) -> Iterator[tuple[Partition, Stored]]:
+def _read(
+    admin: Admin, consumer: Consumer, topic: str
+) -> Iterator[tuple[Partition, StoredPartition]]:
     if not (partitions := admin.partitions(topic)):
         raise InputError(f"there is no state: topic {topic} does not exist; check --group")
     for partition in partitions:
-        stored = Stored()
+        stored = StoredPartition()
         deque(stored.read(admin, consumer, partition), maxlen=0)
         yield partition, stored
 

@@ -18,13 +18,13 @@ _LEAST_ROOM = 16 << 10
 
 
 @dataclass(frozen=True)
-class Layout:
+class GroupTopics:
     inputs: list[Partition]
     chunk_bytes: int  # the most that a state record holds
     letter_bytes: int  # the most of a rejected message that a dead letter holds
 
 
-def prepare(client: Client, options: WorkerOptions) -> Layout | None:
+def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
     """`None` while the input topic does not exist."""
     with closing(client.admin()) as admin:
         inputs = admin.partitions(options.source.topic)
@@ -49,7 +49,7 @@ def prepare(client: Client, options: WorkerOptions) -> Layout | None:
             f"topic {options.rejected} is compacted, so it would refuse dead letters without a "
             "key: set cleanup.policy=delete, or name a new topic with --dead-letters"
         )
-    return Layout(inputs, _room(options.state, state), _room(options.rejected, letters))
+    return GroupTopics(inputs, _room(options.state, state), _room(options.rejected, letters))
 
 
 def check_state_partitions(admin: Admin, options: WorkerOptions, needed: int) -> None:

@@ -13,11 +13,11 @@ from metercast.stream.engine.results import Result
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import Client, Messages, Partition
 from metercast.stream.kafka.weather_topic import TopicWeather
-from metercast.stream.kafka.worker.group_topics import Layout
+from metercast.stream.kafka.worker.group_topics import GroupTopics
 from metercast.stream.kafka.worker.partition_state import Outcome
 from metercast.stream.kafka.worker.reporter import Reporter
 from metercast.stream.kafka.worker.restore import Restorer
-from metercast.stream.kafka.worker.snapshot_writer import Ledger, Record
+from metercast.stream.kafka.worker.snapshot_writer import Record, SnapshotWriter
 from metercast.stream.kafka.worker.transactions import Writer
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, session_seconds
 
@@ -35,7 +35,7 @@ class Worker:
         self,
         client: Client,
         options: WorkerOptions,
-        layout: Layout,
+        layout: GroupTopics,
         settings: Settings,
         weather: Weather,
         reporter: Reporter,
@@ -57,8 +57,8 @@ class Worker:
         self._restorer = Restorer(
             options, layout, settings, weather, self._admin, replayer, self._member
         )
-        self._live: dict[Partition, Ledger] = {}
-        self._restoring: dict[Partition, tuple[float, Generator[None, None, Ledger]]] = {}
+        self._live: dict[Partition, SnapshotWriter] = {}
+        self._restoring: dict[Partition, tuple[float, Generator[None, None, SnapshotWriter]]] = {}
         self._fence: object = None
         self._most = FIRST_POLL
         self._looked_at = -LOOK_SECONDS
@@ -102,7 +102,7 @@ class Worker:
         for partition in sorted(standing.owned - self._live.keys() - self._restoring.keys()):
             self._restoring[partition] = time.monotonic(), self._restorer.restore(partition)
 
-    def _keeps(self, ledger: Ledger) -> bool:
+    def _keeps(self, ledger: SnapshotWriter) -> bool:
         """Whether its partition is still this worker's, once any rebalance is over."""
         deadline = time.monotonic() + self._writer.seconds
         self._follow_group()
@@ -137,7 +137,7 @@ class Worker:
                 next(steps)
             except StopIteration as done:
                 del self._restoring[partition]
-                ledger: Ledger = done.value
+                ledger: SnapshotWriter = done.value
                 self._reader.assign([*self._live, partition], {partition: ledger.shard.offset})
                 self._live[partition] = ledger
                 log.info("took over %s at offset %d", partition, ledger.shard.offset)
@@ -186,7 +186,7 @@ class Worker:
             self._publish([(ledger, [], []) for ledger in moved])
         return []
 
-    def _publish(self, work: list[tuple[Ledger, list[Record], list[Outcome]]]) -> bool:
+    def _publish(self, work: list[tuple[SnapshotWriter, list[Record], list[Outcome]]]) -> bool:
         ledgers = [ledger for ledger, _, _ in work]
         with self._or_restore(ledgers):
             for ledger, notes, outcomes in work:
@@ -199,7 +199,7 @@ class Worker:
             return True
         return False
 
-    def _snapshot(self, ledger: Ledger) -> None:
+    def _snapshot(self, ledger: SnapshotWriter) -> None:
         if not self._keeps(ledger):
             return
         with self._or_restore([ledger]):
@@ -217,7 +217,7 @@ class Worker:
             self._reporter.checkpoint()
 
     @contextmanager
-    def _or_restore(self, ledgers: list[Ledger]) -> Iterator[None]:
+    def _or_restore(self, ledgers: list[SnapshotWriter]) -> Iterator[None]:
         """After a failed transaction, only the topics know how far its partitions have come."""
         try:
             yield

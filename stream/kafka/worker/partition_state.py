@@ -11,13 +11,13 @@ from kafka.partitioner import murmur2
 
 from metercast.stream.common.readings import Origin, Reject
 from metercast.stream.common.settings import Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.messages.json_objects import decode_messages
-from metercast.stream.inputs.normalise.normaliser import Meaning, as_samples
+from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.kafka.clients.interface import FORGET, LEARN, Messages, Partition
 from metercast.stream.kafka.worker.stored_clock import StoredClock
 from metercast.stream.state.snapshot import restore, save_head, save_meter
@@ -35,7 +35,7 @@ class Letter:
 Outcome = Result | Letter
 
 
-class Shard:
+class PartitionState:
     def __init__(
         self,
         partition: Partition,
@@ -52,14 +52,14 @@ class Shard:
         self.purging: set[str] = set()  # forgotten, but perhaps still in a snapshot
         self._clock = StoredClock(settings.zone)
         self._options = replace(options or ReadOptions(), zone=settings.zone)
-        self._meaning = Meaning(self._options)
+        self._meaning = Normaliser(self._options)
         self._origin = Origin(str(partition), "offset")
         self._waiting: dict[int, Original] = {}  # of the readings that are not judged yet
         # The feeders that belong here as soon as a message has their name as its key.
         self._unclaimed: set[bytes | None] = set()
-        if (network := self.engine.network) and partitions > 1:
-            network.claimed.clear()
-            keys = (name.encode() for name in network.layouts)
+        if (feeder_set := self.engine.feeder_set) and partitions > 1:
+            feeder_set.claimed.clear()
+            keys = (name.encode() for name in feeder_set.layouts)
             self._unclaimed = {
                 key for key in keys if (murmur2(key) & 0x7FFFFFFF) % partitions == partition.number
             }
@@ -77,9 +77,9 @@ class Shard:
             else:
                 for piece in self._claiming(part):
                     yield from self._learn(piece, quietly=mark == LEARN)
-        roster = self.engine.roster
-        queued = np.arange(roster.queues.shape[1]) < roster.tracks["waiting"][:, None]
-        places = roster.queues["place"][queued].tolist()
+        meter_index = self.engine.meter_index
+        queued = np.arange(meter_index.queues.shape[1]) < meter_index.tracks["waiting"][:, None]
+        places = meter_index.queues["place"][queued].tolist()
         self._waiting = {at: self._waiting[at] for at in places if at in self._waiting}
         if messages.offsets:
             self.offset = messages.offsets[-1] + 1
@@ -94,10 +94,12 @@ class Shard:
         }
 
     def save_meter(self, name: str) -> bytes:
-        roster, places = self.engine.roster, []
-        if name in roster:  # a feeder is not
-            slot = roster.look_up([name])[0]
-            places = roster.queues["place"][slot, : roster.tracks["waiting"][slot]].tolist()
+        meter_index, places = self.engine.meter_index, []
+        if name in meter_index:  # a feeder is not
+            slot = meter_index.look_up([name])[0]
+            places = meter_index.queues["place"][
+                slot, : meter_index.tracks["waiting"][slot]
+            ].tolist()
         waiting = {at: self._waiting[at] for at in places if at in self._waiting}
         return msgspec.msgpack.encode((save_meter(self.engine, name), waiting))
 
@@ -116,14 +118,14 @@ class Shard:
 
     def _claiming(self, messages: Messages) -> Iterator[Messages]:
         """The messages in pieces, so that a feeder is claimed at one offset however they came."""
-        start, network = 0, self.engine.network
+        start, feeder_set = 0, self.engine.feeder_set
         for at, key in enumerate(messages.keys if self._unclaimed else ()):
-            if key in self._unclaimed and key and network:
+            if key in self._unclaimed and key and feeder_set:
                 if at > start:
                     yield messages.part(start, at)
                 start = at
                 self._unclaimed.remove(key)
-                network.claim(key.decode())
+                feeder_set.claim(key.decode())
         yield messages.part(start, None)
 
     def _learn(self, messages: Messages, quietly: bool) -> Iterator[Outcome]:
@@ -133,8 +135,8 @@ class Shard:
         )
         readings = self._meaning.take(as_samples(rows, options))
         yield from self._letters(readings.rejects)
-        if self.engine.network:
-            self.engine.network.is_muted = quietly
+        if self.engine.feeder_set:
+            self.engine.feeder_set.is_muted = quietly
         for result in self.engine.process(readings):
             yield _without_records(result) if quietly else result
             yield from self._letters(result.rejects)

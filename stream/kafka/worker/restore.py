@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.weather import Weather
-from metercast.stream.kafka.clients.interface import Admin, Consumer, Member, Partition
+from metercast.stream.kafka.clients.interface import Admin, Consumer, GroupMember, Partition
 from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.weather_topic import TopicWeather
-from metercast.stream.kafka.worker.group_topics import Layout, check_state_partitions
-from metercast.stream.kafka.worker.partition_state import Shard
-from metercast.stream.kafka.worker.snapshot_writer import Ledger
-from metercast.stream.kafka.worker.state_topic import Snapshot, Stored
+from metercast.stream.kafka.worker.group_topics import GroupTopics, check_state_partitions
+from metercast.stream.kafka.worker.partition_state import PartitionState
+from metercast.stream.kafka.worker.snapshot_writer import SnapshotWriter
+from metercast.stream.kafka.worker.state_topic import Snapshot, StoredPartition
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 from metercast.stream.state.format import DamagedState
 
@@ -25,20 +25,20 @@ log = logging.getLogger(__name__)
 @dataclass
 class Restorer:
     options: WorkerOptions
-    layout: Layout
+    layout: GroupTopics
     settings: Settings
     weather: Weather
     admin: Admin
     consumer: Consumer
-    member: Member
+    member: GroupMember
 
-    def restore(self, partition: Partition) -> Generator[None, None, Ledger]:
+    def restore(self, partition: Partition) -> Generator[None, None, SnapshotWriter]:
         """Pauses after every poll, so that the caller can stay in its group and do other work."""
         check_state_partitions(self.admin, self.options, partition.number + 1)
-        place, stored = Partition(self.options.state, partition.number), Stored()
+        place, stored = Partition(self.options.state, partition.number), StoredPartition()
         yield from stored.read(self.admin, self.consumer, place)
         shard, base = self._load(partition, stored, f"topic {place}")
-        ledger = Ledger(shard, stored, base, self.layout.chunk_bytes)
+        ledger = SnapshotWriter(shard, stored, base, self.layout.chunk_bytes)
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
         target = max(stored.progress, self.member.committed(partition), shard.offset)
         journal, known = stored.journal, bool(base or stored.progress)
@@ -48,8 +48,8 @@ class Restorer:
         return ledger
 
     def _load(
-        self, partition: Partition, stored: Stored, where: str
-    ) -> tuple[Shard, Snapshot | None]:
+        self, partition: Partition, stored: StoredPartition, where: str
+    ) -> tuple[PartitionState, Snapshot | None]:
         base = None
         for snapshot in stored.snapshots():
             if snapshot.head["input"] != partition.topic:
@@ -72,10 +72,12 @@ class Restorer:
             log.warning("%s: %s; replaying from offset %d", where, faults, shard.offset)
         return shard, base
 
-    def _new_shard(self, partition: Partition) -> Shard:
+    def _new_shard(self, partition: Partition) -> PartitionState:
         count = max(len(self.layout.inputs), partition.number + 1)
         options = self.options
-        return Shard(partition, self.settings, self.weather, options.reading, options.sites, count)
+        return PartitionState(
+            partition, self.settings, self.weather, options.reading, options.sites, count
+        )
 
     def _check_input(self, partition: Partition, start: int, target: int, known: bool) -> None:
         if target > (end := self.admin.high_watermark(partition)):
@@ -91,7 +93,7 @@ class Restorer:
             )
 
     def _replay(
-        self, shard: Shard, target: int, journal: dict[int, dict[int, int]]
+        self, shard: PartitionState, target: int, journal: dict[int, dict[int, int]]
     ) -> Iterator[None]:
         topic = self.weather if isinstance(self.weather, TopicWeather) else None
         changes = deque(sorted(journal.items()) if topic else ())

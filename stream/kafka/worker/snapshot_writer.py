@@ -4,18 +4,20 @@ import time
 from collections.abc import Iterator
 
 from metercast.stream.kafka.worker import state_topic
-from metercast.stream.kafka.worker.partition_state import Shard
-from metercast.stream.kafka.worker.state_topic import HEAD, SIDES, Snapshot, Stored
+from metercast.stream.kafka.worker.partition_state import PartitionState
+from metercast.stream.kafka.worker.state_topic import HEAD, SIDES, Snapshot, StoredPartition
 from metercast.stream.state.format import pack
 from metercast.stream.state.snapshot import stored_names, take_changed
 
 Record = tuple[bytes, bytes | None]  # a key, and a value or a tombstone
 
 
-class Ledger:
+class SnapshotWriter:
     """Assumes that every record it gives is committed. If one is not, drop it with its shard."""
 
-    def __init__(self, shard: Shard, stored: Stored, base: Snapshot | None, chunk: int) -> None:
+    def __init__(
+        self, shard: PartitionState, stored: StoredPartition, base: Snapshot | None, chunk: int
+    ) -> None:
         self.shard = shard
         self.saved_at = time.monotonic()
         self.saved_offset = shard.offset

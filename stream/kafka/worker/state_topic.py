@@ -49,7 +49,7 @@ class Snapshot:
 
 
 @dataclass
-class Stored:
+class StoredPartition:
     """The latest value of every key."""
 
     progress: int = 0

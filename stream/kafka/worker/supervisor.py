@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.weather import Weather
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.kafka.clients.failures import Permanent
-from metercast.stream.kafka.clients.interface import client_for
 from metercast.stream.kafka.clients.refusal import RefusedError
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.worker.group_topics import prepare
 from metercast.stream.kafka.worker.loop import Worker
 from metercast.stream.kafka.worker.reporter import Reporter

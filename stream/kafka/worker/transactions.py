@@ -7,9 +7,9 @@ from contextlib import suppress
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.engine.results import Result
 from metercast.stream.kafka.clients.interface import Client, Transactor
-from metercast.stream.kafka.worker.group_topics import Layout
+from metercast.stream.kafka.worker.group_topics import GroupTopics
 from metercast.stream.kafka.worker.partition_state import Letter, Outcome
-from metercast.stream.kafka.worker.snapshot_writer import Ledger, Record
+from metercast.stream.kafka.worker.snapshot_writer import Record, SnapshotWriter
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, transaction_seconds
 
 _LONGEST_DETAIL = 1_000  # bytes
@@ -18,7 +18,7 @@ _LONGEST_DETAIL = 1_000  # bytes
 class Writer:
     """The first write begins a transaction. After any failure, call `abandon`."""
 
-    def __init__(self, client: Client, options: WorkerOptions, layout: Layout) -> None:
+    def __init__(self, client: Client, options: WorkerOptions, layout: GroupTopics) -> None:
         self._client, self._options, self._layout = client, options, layout
         self._name = f"metercast-{options.group}-{options.worker_id or uuid.uuid4().hex}"
         self.seconds = transaction_seconds()
@@ -42,12 +42,12 @@ class Writer:
             elif isinstance(outcome, Letter):
                 self._letter(outcome)
 
-    def state(self, ledger: Ledger, record: Record) -> None:
+    def state(self, ledger: SnapshotWriter, record: Record) -> None:
         key, value = record
         self.size += len(value or b"")
         self.connect().send(self._options.state, key, value, ledger.shard.partition.number)
 
-    def commit(self, ledgers: list[Ledger], fence: object) -> None:
+    def commit(self, ledgers: list[SnapshotWriter], fence: object) -> None:
         for ledger in ledgers:
             self.state(ledger, ledger.progress())
         # All must be in the log before the fence is passed: a new owner waits for what it sees.

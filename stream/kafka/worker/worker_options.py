@@ -11,7 +11,7 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.url import KafkaUrl
 
 if TYPE_CHECKING:
-    from metercast.stream.inputs.sites_file import Site
+    from metercast.stream.common.sites import Site
 
 SNAPSHOT_SECONDS = 300.0
 SESSION_VARIABLE = "METERCAST_SESSION_SECONDS"

@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from metercast.stream.dashboard.collector import Collector
-from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.dashboard.meter_store import MeterStore
 from metercast.stream.inputs.sites_file import Site as Place
 from support.dashboard import Site
 from support.engine import DAY, HOUR, MONDAY, batch, load, series
@@ -28,7 +28,7 @@ def estimated(site, feeder="f"):
 
 
 def viewing(limit=10):
-    collector = Collector(store := Store(), limit)
+    collector = Collector(store := MeterStore(), limit)
     return Site(store=store, board=collector.board), collector
 
 

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from metercast.stream.dashboard import serving
 from metercast.stream.dashboard.api import Dashboard
-from metercast.stream.dashboard.meter_store import Store
+from metercast.stream.dashboard.meter_store import MeterStore
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.web import Readiness
 from support.command import HEADER, metercast, rows, started, wait_for
@@ -46,6 +46,6 @@ def test_an_open_port_without_a_token_is_warned_of(host, token, warned, monkeypa
     if token:
         monkeypatch.setenv("METERCAST_TOKEN", token)
     readiness = Readiness(threading.Event())
-    dashboard = Dashboard(Store(), dict, lambda: readiness.state)
+    dashboard = Dashboard(MeterStore(), dict, lambda: readiness.state)
     serving.serve(Address(host, 0), CollectorRegistry(), readiness, dashboard).close()
     assert ("METERCAST_TOKEN" in caplog.text) == warned

@@ -3,11 +3,11 @@ import threading
 
 import numpy as np
 
-from metercast.stream.dashboard.meter_store import KEPT_READINGS, Store
+from metercast.stream.dashboard.meter_store import KEPT_READINGS, MeterStore
 
 
 def test_any_batching_keeps_the_newest_readings_with_their_corrections():
-    random, store = np.random.default_rng(0), Store()
+    random, store = np.random.default_rng(0), MeterStore()
     rows = store.admit(["a", "b", "c"])[random.choice(3, 2000, p=[0.8, 0.19, 0.01])]
     times = 10_000 + np.arange(2000) - random.integers(0, 5, 2000)
     values = np.arange(2000.0)
@@ -22,7 +22,7 @@ def test_any_batching_keeps_the_newest_readings_with_their_corrections():
 
 
 def test_a_reader_never_sees_half_a_write():
-    store, done = Store(), threading.Event()
+    store, done = MeterStore(), threading.Event()
     rows = store.admit(["m"])
 
     def write(number):

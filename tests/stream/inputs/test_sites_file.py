@@ -2,8 +2,9 @@ import pytest
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.inputs.sites_file import Site, read_sites
+from metercast.stream.inputs.sites_file import read_sites
 
 HEADER = "meter,feeder,latitude,longitude,region,feeder_limit_kw\n"
 FIRST = "007,f1,51.5,-0.1,north,250\n"
@@ -25,7 +26,7 @@ def test_sites_are_read_with_what_they_leave_empty(tmp_path):
 
 def test_engines_share_what_follows_from_one_file(tmp_path):
     sites = read(tmp_path, HEADER + FIRST)
-    first, second = (Engine(Settings(), sites=sites).network for _ in range(2))
+    first, second = (Engine(Settings(), sites=sites).feeder_set for _ in range(2))
     assert first.seats is second.seats
     assert first.seats == {"007": ("f1", 0)}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.inputs.sites_file import Site
-from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.common.sites import Site
+from metercast.stream.job.weather_source import open_weather
 
 HEADER = "timestamp,temperature,issued_at,region\n"
 CSV = HEADER + "2024-05-01T12:00:00Z,17.5,2024-04-30T06:00:00Z,north\n2024-05-01T13:00:00Z,-2,,\n"

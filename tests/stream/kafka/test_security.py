@@ -12,13 +12,13 @@ import trustme
 from cryptography.hazmat.primitives import serialization as pem
 
 from metercast.stream.common.errors import InputError, ServiceError
-from metercast.stream.kafka.clients.interface import client_for
+from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.clients.refusal import RefusedError, diagnose, raise_if_refused
+from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.security import MECHANISMS, Security, variable
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
-from metercast.stream.kafka.weather_topic import open_weather
 from support.broker import Broker, consume, create, free_port, require_tools
 from support.command import HEADER, metercast, rows, started, wait_for
 

@@ -9,7 +9,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
-from metercast.stream.kafka.weather_topic import following, open_weather
+from metercast.stream.job.weather_source import following, open_weather
 from support.broker import create, publish
 from support.command import HEADER, PATIENCE, metercast, records, rows
 

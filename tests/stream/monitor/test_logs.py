@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 
 PROGRAM = """
 import logging, sys
-from metercast.stream.cli.terminal import SayHandler, say, use_json_logs
+from metercast.stream.cli.terminal import SayHandler
+from metercast.stream.cli.terminal import say
+from metercast.stream.cli.terminal import use_json_logs
 
 logging.getLogger("metercast").addHandler(SayHandler())
 use_json_logs()

@@ -8,8 +8,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from metercast.stream.common.readings import Origin, Reason, Reject
 from metercast.stream.common.settings import Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_OK, WEATHER_STALE
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.monitor.prometheus import Metrics
 from support.results import alert, cleared, estimate, forecast, outlook, reading, result, status
 

@@ -6,7 +6,7 @@ import pytest
 from metercast.stream.cli.app import app
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.common.errors import InputError
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.kafka.worker import supervisor as worker
 from metercast.stream.state.folder import Folder
 from metercast.stream.state.folder_admin import stored_meters

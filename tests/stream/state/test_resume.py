@@ -9,7 +9,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Emit
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.state.generation import Generation

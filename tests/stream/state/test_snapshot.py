@@ -13,7 +13,9 @@ from support.engine import DAY, HOUR, MONDAY, batch, load, series
 
 
 def saved(engine):
-    return save_head(engine), [save_meter(engine, name) for name in engine.roster.names if name]
+    return save_head(engine), [
+        save_meter(engine, name) for name in engine.meter_index.names if name
+    ]
 
 
 def restored(settings, head, meters):
@@ -72,7 +74,7 @@ def test_a_meter_can_be_inspected_and_forgotten():
     assert (lone.step, lone.waiting, lone.buffer) == (0, 1, None)
     assert engine.forget("m")
     assert not engine.forget("m")
-    assert engine.roster.take_changed() == ["lone"]
+    assert engine.meter_index.take_changed() == ["lone"]
     rows = batch(series(load(5)))
     assert output(engine.process(rows)) == output(Engine(Settings()).process(rows))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import DEFAULT_LEVELS, Emit
-from metercast.stream.inputs.sites_file import Site
+from metercast.stream.common.sites import Site
 from support.engine import HOUR, MONDAY, at, run
 from support.feeders import homes, rows_of, sites_of
 

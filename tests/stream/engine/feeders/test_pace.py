@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit
-from metercast.stream.engine.feeders.interval_closing import Pace
+from metercast.stream.engine.feeders.interval_closing import IntervalClosing
 from support.engine import DAY, HOUR, MONDAY, at, run
 from support.feeders import homes, rows_of, sites_of
 
@@ -22,7 +22,7 @@ def median(got):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_running_counts_agree_with_the_rule(seed):
-    rng, pace, due = np.random.default_rng(seed), Pace(4, 100, HOUR), 100
+    rng, pace, due = np.random.default_rng(seed), IntervalClosing(4, 100, HOUR), 100
     for _ in range(500):
         pace.hear(rng.integers(4), due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2])))
         while True:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit, Horizon, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.state import snapshot
 from support.engine import DAY, HOUR, at, batch
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit, Horizon, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.inputs.sites_file import Site
 from metercast.stream.state import snapshot
 from support.engine import DAY, HOUR, batch
 from support.feeders import homes, rows_of, sites_of
@@ -94,7 +94,7 @@ def test_a_forgotten_meter_leaves_its_feeder_and_the_last_takes_it_along():
     offline = restored(engine, sites, {k: v for k, v in saved(engine).items() if k != "m00"})
     assert engine.forget("m00")
     assert saved(engine) == saved(offline)
-    assert engine.network.feeders["f"].alerts.all() == []
+    assert engine.feeder_set.feeders["f"].alerts.all() == []
     estimate = records(engine, rows[-4:], "estimate")[-1]
     assert estimate["method"] == "field"
     assert estimate["quantiles"]["0.5"] < 2

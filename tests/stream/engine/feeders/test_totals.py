@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit, Horizon, Settings
+from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.inputs.sites_file import Site
-from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.job.weather_source import open_weather
 from support.engine import DAY, HOUR, MONDAY, at, batch, run, series
 from support.feeders import homes, rows_of, sites_of
 

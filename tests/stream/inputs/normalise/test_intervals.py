@@ -4,7 +4,7 @@ import re
 import pytest
 
 from metercast.stream.inputs.normalise.description import describe
-from metercast.stream.inputs.normalise.normaliser import Meaning
+from metercast.stream.inputs.normalise.normaliser import Normaliser
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Channel
 from support.normalise import HOUR, hourly, mean, samples
@@ -12,7 +12,7 @@ from support.normalise import HOUR, hourly, mean, samples
 
 def test_plain_energy_is_not_touched():
     batch = samples(hourly(1, 2), (Channel(),))
-    assert Meaning(ReadOptions()).take(batch) is batch.rows
+    assert Normaliser(ReadOptions()).take(batch) is batch.rows
 
 
 def test_end_stamps_move_by_one_interval_even_after_a_gap():

@@ -1,8 +1,9 @@
 import pytest
 
 from metercast.stream.common.readings import Origin
+from metercast.stream.common.sites import Site
 from metercast.stream.inputs.side_tables import read_records
-from metercast.stream.inputs.sites_file import Site, read_sites
+from metercast.stream.inputs.sites_file import read_sites
 from metercast.stream.inputs.weather_rows import WEATHER, WeatherDecoder
 
 

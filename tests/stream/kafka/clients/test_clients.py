@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.kafka.clients.interface import CLIENT_VARIABLE, client_for
+from metercast.stream.kafka.clients.selection import CLIENT_VARIABLE, client_for
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
 from support.broker import consume

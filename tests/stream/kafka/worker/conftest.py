@@ -15,10 +15,10 @@ import pytest
 
 from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.pipeline import Observer
+from metercast.stream.engine.observer import Observer
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
 from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
 from support.broker import consume, create, producer

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit
+from metercast.stream.common.sites import feeders_of
 from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.messages.json_objects import encode_readings
-from metercast.stream.inputs.sites_file import feeders_of
 from metercast.stream.job.feeder_log import FeederLog
 from metercast.stream.kafka.clients.interface import LEARN, MARK
 from metercast.stream.kafka.publisher import feed

@@ -7,7 +7,7 @@ import pytest
 from kafka import TopicPartition
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.kafka.weather_topic import open_weather
+from metercast.stream.job.weather_source import open_weather
 from support.broker import admin, consume, create, producer, publish
 
 pytestmark = pytest.mark.kafka

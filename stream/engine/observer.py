@@ -1,0 +1,38 @@
+"""The events of a running job, for those who watch it."""
+
+from metercast.stream.common.readings import Reject
+from metercast.stream.engine.results import Result
+
+
+class Observer:
+    """Watches a pipeline from its thread, and must be quick. Override what is of interest."""
+
+    def on_rejects(self, rejects: list[Reject]) -> None:
+        """Rows that the source or the engine could not use."""
+
+    def on_result(self, result: Result) -> None:
+        """A result that is about to be written. Its arrays are valid during this call only."""
+
+    def on_batch(self, seconds: float, meters: int) -> None:
+        """A batch is in the sink, `seconds` after the source gave it."""
+
+    def on_idle(self) -> None:
+        """The source is open but had no readings to give."""
+
+    def on_checkpoint(self) -> None:
+        """State has been stored durably."""
+
+    def on_restore(self, seconds: float) -> None:
+        """Stored state has been loaded, which took `seconds`."""
+
+    def on_broker(self, up: bool) -> None:
+        """The broker has stopped answering, or answers again."""
+
+    def on_lag(self, messages: int) -> None:
+        """So many messages of this worker's partitions are still to be read."""
+
+    def on_release(self, names: list[str]) -> None:
+        """The engine whose results carry this very list as `names` is gone.
+
+        A Kafka worker has several engines, and each numbers its meters from 0.
+        """

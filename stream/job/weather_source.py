@@ -1,0 +1,42 @@
+"""Opens the weather of `--weather`, which is a file or a topic."""
+
+from collections.abc import Iterator, Mapping
+
+from metercast.stream.common.readings import Readings
+from metercast.stream.common.sites import Site
+from metercast.stream.common.weather import Weather
+from metercast.stream.inputs.parsing.read_options import DateOrder
+from metercast.stream.inputs.weather_file import OnRejects, read_weather
+from metercast.stream.inputs.weather_rows import WeatherDecoder
+from metercast.stream.kafka.url import KafkaUrl, is_kafka
+from metercast.stream.kafka.weather_topic import TopicWeather
+
+
+def open_weather(
+    source: str | None,
+    sites: Mapping[str, Site] | None,
+    zone: str,
+    on_rejects: OnRejects,
+    date_order: DateOrder | None = None,
+) -> Weather:
+    """All the weather that `source` holds now. Pass it to `following` to keep up with a topic."""
+    if source is None:
+        return Weather()
+    regions = {meter: site.region for meter, site in (sites or {}).items() if site.region}
+    decode = WeatherDecoder(zone, date_order)
+    if is_kafka(source):
+        return TopicWeather(KafkaUrl.parse(source), regions, decode, on_rejects)
+    return read_weather(source, regions, decode, on_rejects)
+
+
+def following(weather: Weather, batches: Iterator[Readings]) -> Iterator[Readings]:
+    """The same batches, with a weather topic brought up to date before each, and closed after."""
+    try:
+        for batch in batches:
+            if isinstance(weather, TopicWeather):
+                weather.catch_up()
+            yield batch
+    finally:
+        for resource in (batches, weather):
+            if close := getattr(resource, "close", None):
+                close()
