@@ -29,25 +29,25 @@ def logits_of(levels: tuple[float, ...] | list[float]) -> np.ndarray:
 
 
 @compiled
-def room_size(period: int, steps: int) -> int:
+def scratch_size(period: int, steps: int) -> int:
     """Floats of work space for learning, and for forecasts of so many steps or of a peak."""
     days = _FURTHEST_START + 3 + 2 * steps // period  # a step may skip a slot
     return timeline_size(period, days) + (max(steps, 2 * period) + 2) * _STEP_FLOATS
 
 
 @inner
-def forecast(model: Model, request: Request, room: np.ndarray, out: np.ndarray) -> None:
+def forecast(model: Model, request: Request, scratch: np.ndarray, out: np.ndarray) -> None:
     """Fill out[level, step], and the L1-median if `out` has a further row for it.
 
     Nothing stored at the first position or after it is used.
     """
     steps, levels = len(request.positions), len(request.logits)
     last = _bring_near(model, request.positions)
-    line = new_timeline(model, last, room[(steps + 1) * _STEP_FLOATS :])
+    line = new_timeline(model, last, scratch[(steps + 1) * _STEP_FLOATS :])
     anchor = _lay_out(model, request, line)
-    by_kernel = view(room, 0, (steps, LEVELS), F)
-    by_linear = view(room, 4 * steps * LEVELS, (steps, LEVELS), F)
-    paths = view(room, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
+    by_kernel = view(scratch, 0, (steps, LEVELS), F)
+    by_linear = view(scratch, 4 * steps * LEVELS, (steps, LEVELS), F)
+    paths = view(scratch, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
     kernel_expert.predict(model, line, anchor, request.positions, by_kernel, paths)
     linear_expert.predict(model, line, anchor, request.positions, by_linear)
 
@@ -73,11 +73,11 @@ def forecast(model: Model, request: Request, room: np.ndarray, out: np.ndarray) 
 
 
 @inner
-def forecast_peak(model: Model, request: Request, room: np.ndarray, out: np.ndarray) -> None:
+def forecast_peak(model: Model, request: Request, scratch: np.ndarray, out: np.ndarray) -> None:
     """Fill out[level] for the highest reading of the day whose positions are asked for."""
     state, steps = model.state, len(request.positions)
     last = _bring_near(model, request.positions)
-    line = new_timeline(model, last, room[(steps + 1) * _STEP_FLOATS :])
+    line = new_timeline(model, last, scratch[(steps + 1) * _STEP_FLOATS :])
     anchor, day = _lay_out(model, request, line), request.positions[0] // state.period
     experts, final = scratch((2, LEVELS), F), scratch(LEVELS, F)
     guide = peak.guide_of(model, line, anchor, day)

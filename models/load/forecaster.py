@@ -13,7 +13,7 @@ from river.time_series.base import Forecaster
 
 from metercast.models.compiling.jit import lean
 from metercast.models.load.calendar import HOLIDAY_DAYS, mark_holidays
-from metercast.models.load.forecast import Request, forecast, logits_of, room_size
+from metercast.models.load.forecast import Request, forecast, logits_of, scratch_size
 from metercast.models.load.layout import MAX_PERIOD, header, is_warming_up, new_buffer, open_model
 from metercast.models.load.learn import Reading, learn
 
@@ -101,8 +101,8 @@ class LoadForecaster(Forecaster):
             censored = censored or x.get("censored", False)
             self._dated = self._dated or x.get("timestamp") is not None
         if value == value:
-            holidays, room = self._holidays(position), _room(self.period, 1)
-            _learn(self._buffer, holidays, room, position, value, bool(censored), degrees)
+            holidays, scratch = self._holidays(position), _room(self.period, 1)
+            _learn(self._buffer, holidays, scratch, position, value, bool(censored), degrees)
         self._next = max(self._next, position + 1)
 
     def forecast(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
@@ -130,8 +130,10 @@ class LoadForecaster(Forecaster):
                 raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
             outlook = np.array([_degrees(x or {}) for x in xs], np.float32)
             positions = self._positions(xs)
-        out, room = np.zeros((rows, horizon), np.float32), _room(self.period, horizon)
-        _forecast(self._buffer, self._holidays(self._next), room, positions, outlook, logits, out)
+        out, scratch = np.zeros((rows, horizon), np.float32), _room(self.period, horizon)
+        _forecast(
+            self._buffer, self._holidays(self._next), scratch, positions, outlook, logits, out
+        )
         return out.tolist()
 
     def _positions(self, xs: Sequence[Features]) -> np.ndarray:
@@ -186,13 +188,13 @@ def _checked(levels: tuple[float, ...]) -> tuple[list[float], np.ndarray]:
 
 
 def _room(period: int, steps: int) -> np.ndarray:
-    room, size = getattr(_shared, "room", None), _room_size(period, steps)
-    if room is None or len(room) < size:
-        room = _shared.room = np.empty(size, np.float32)
-    return room
+    scratch, size = getattr(_shared, "room", None), _scratch_size(period, steps)
+    if scratch is None or len(scratch) < size:
+        scratch = _shared.scratch = np.empty(size, np.float32)
+    return scratch
 
 
-_room_size = lru_cache(64)(room_size)
+_scratch_size = lru_cache(64)(scratch_size)
 _counting = lru_cache(8)(np.arange)
 
 
@@ -200,20 +202,22 @@ _counting = lru_cache(8)(np.arange)
 def _learn(
     buffer: np.ndarray,
     holidays: np.ndarray,
-    room: np.ndarray,
+    scratch: np.ndarray,
     position: int,
     value: float,
     censored: bool,
     degrees: float,
 ) -> None:
-    learn(open_model(buffer, holidays), Reading(position, value, censored, degrees, degrees), room)
+    learn(
+        open_model(buffer, holidays), Reading(position, value, censored, degrees, degrees), scratch
+    )
 
 
 @lean
 def _forecast(
     buffer: np.ndarray,
     holidays: np.ndarray,
-    room: np.ndarray,
+    scratch: np.ndarray,
     positions: np.ndarray,
     outlook: np.ndarray,
     logits: np.ndarray,
@@ -221,4 +225,4 @@ def _forecast(
 ) -> None:
     model = open_model(buffer, holidays)
     if model.state.readings:
-        forecast(model, Request(positions, outlook, logits), room, out)
+        forecast(model, Request(positions, outlook, logits), scratch, out)

@@ -44,12 +44,12 @@ def timeline_size(period: int, days_ahead: int) -> int:
 
 
 @inlined
-def new_timeline(model: Model, last: int, room: np.ndarray) -> Timeline:
+def new_timeline(model: Model, last: int, scratch: np.ndarray) -> Timeline:
     """An empty timeline in `room`, up to the end of the day of position `last`."""
     period = model.state.period
     length = (BASELINE_DAYS + 1 + max(last // period - model.state.today, 0)) * period
-    rows = view(room, 0, (_ROWS, length), np.float32)
-    day = view(room, 4 * _ROWS * length, (_DAY_ROWS, period), np.float32)
+    rows = view(scratch, 0, (_ROWS, length), np.float32)
+    day = view(scratch, 4 * _ROWS * length, (_DAY_ROWS, period), np.float32)
     fill(rows[OUTLOOK], np.nan)
     origin = (model.state.today - BASELINE_DAYS) * period
     return Timeline(rows, day, origin, BASELINE_DAYS * period)

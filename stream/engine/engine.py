@@ -71,9 +71,11 @@ class Engine:
         self._most_rows = _MOST_ACTIONS  # of one plan
         if (sites := SiteMap.of(sites)).layouts:
             # Feeders are slow to import.
-            from metercast.stream.engine.feeders.feeder_set import FeederSet
+            from metercast.stream.engine.feeders import feeder_set
 
-            self.feeder_set = FeederSet(sites, settings, self.weather, self._environment())
+            self.feeder_set = feeder_set.FeederSet(
+                sites, settings, self.weather, self._environment()
+            )
             self._rules["bands"], self._most_rows = True, 64
 
     def __len__(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import view
 from metercast.models.compiling.jit import compiled, inner
-from metercast.models.load.forecast import Request, forecast, forecast_peak, logits_of, room_size
+from metercast.models.load.forecast import Request, forecast, forecast_peak, logits_of, scratch_size
 from metercast.models.load.layout import (
     Model,
     header,
@@ -56,7 +56,7 @@ class Environment(NamedTuple):
 class _Workspace(NamedTuple):
     """Work space, large enough for every meter of the fleet."""
 
-    room: np.ndarray
+    scratch: np.ndarray
     times: np.ndarray
     positions: np.ndarray
     degrees: np.ndarray
@@ -87,7 +87,7 @@ class ModelStore:
 
     def adopt(self, meter: int, step: int, buffer: np.ndarray) -> None:
         """Give an admitted meter a model that was made elsewhere."""
-        self._make_room(step)
+        self._reserve_scratch(step)
         self._buffers[meter] = buffer
         self._entries[meter]["address"] = buffer.ctypes.data
 
@@ -108,7 +108,9 @@ class ModelStore:
             action["where"] = buffer.ctypes.data
         while len(self._workspaces) < threads:
             self._workspaces.append(
-                self._new_workspace(len(self._workspaces[0].room), len(self._workspaces[0].times))
+                self._new_workspace(
+                    len(self._workspaces[0].scratch), len(self._workspaces[0].times)
+                )
             )
         shares = _assign(actions, share_count(threads))
 
@@ -125,26 +127,26 @@ class ModelStore:
         share_out(work, threads)
 
     def _new_model(self, step: int) -> np.ndarray:
-        self._make_room(step)
+        self._reserve_scratch(step)
         return _template(period_of(step), self._without).copy()
 
-    def _make_room(self, step: int) -> None:
+    def _reserve_scratch(self, step: int) -> None:
         period, horizon = period_of(step), self._settings.horizon
         steps = max(horizon.count(step), BAND_DAYS * period)
-        floats = room_size(period, steps)
+        floats = scratch_size(period, steps)
         workspace = self._workspaces[0]
-        if floats > len(workspace.room) or steps > len(workspace.times):
+        if floats > len(workspace.scratch) or steps > len(workspace.times):
             self._workspaces = [
                 self._new_workspace(
-                    max(floats, len(workspace.room)), max(steps, len(workspace.times))
+                    max(floats, len(workspace.scratch)), max(steps, len(workspace.times))
                 )
             ]
 
     def _new_workspace(self, floats: int, steps: int) -> _Workspace:
         times, positions = np.empty(steps, np.int64), np.empty(steps, np.int64)
-        room, degrees = np.empty(floats, np.float32), np.empty(steps, np.float32)
+        scratch, degrees = np.empty(floats, np.float32), np.empty(steps, np.float32)
         logits = logits_of(self._settings.levels), logits_of(BAND_LEVELS)
-        return _Workspace(room, times, positions, degrees, *logits)
+        return _Workspace(scratch, times, positions, degrees, *logits)
 
 
 @lru_cache(maxsize=8)
@@ -195,20 +197,20 @@ def _carry_out(
                 open_model(action.where, environment.holidays),
                 action.value,
                 since,
-                workspace.room,
+                workspace.scratch,
             )
         entry.address = action.where
         return
     model = open_model(entry.address, environment.holidays)
     if action.kind in (LEARN, REVISE):
-        _learn(model, action, entry.region, environment, workspace.room)
+        _learn(model, action, entry.region, environment, workspace.scratch)
     else:
         _predict(model, action, entry.region, environment, workspace, numbers)
 
 
 @inner
 def _learn(
-    model: Model, action: Any, region: int, environment: Environment, room: np.ndarray
+    model: Model, action: Any, region: int, environment: Environment, scratch: np.ndarray
 ) -> None:
     position = position_of(environment.zone, action.time, action.step)
     if action.kind == REVISE and is_known(model, position, action.value, action.censored):
@@ -224,7 +226,9 @@ def _learn(
             observed = temperature_at(
                 environment.weather, region, action.time, action.time + action.step
             )
-    if not learn(model, Reading(position, action.value, action.censored, observed, expected), room):
+    if not learn(
+        model, Reading(position, action.value, action.censored, observed, expected), scratch
+    ):
         action.kind = ABSURD
 
 
@@ -261,8 +265,10 @@ def _predict(
     action.warming_up = is_warming_up(model.state)
     request = Request(positions, degrees, logits)
     if action.kind == PEAK:
-        forecast_peak(model, request, workspace.room, numbers[action.where : action.where + levels])
+        forecast_peak(
+            model, request, workspace.scratch, numbers[action.where : action.where + levels]
+        )
     else:
         rows = levels + (action.kind == PREDICT)
         out = view(numbers, 4 * action.where, (rows, steps), np.float32)
-        forecast(model, request, workspace.room, out)
+        forecast(model, request, workspace.scratch, out)
