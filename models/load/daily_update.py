@@ -39,10 +39,10 @@ _WHOLE_DAY = 0.9  # share of readings that a day needs for its peak to be scored
 
 
 @inner
-def review(model: Model, scratch: np.ndarray) -> None:
-    """Learn from today, if it had readings. `room` holds a timeline that ends today."""
+def review(model: Model, work: np.ndarray) -> None:
+    """Learn from today, if it had readings. `work` holds a timeline that ends today."""
     state, period = model.state, model.state.period
-    line = new_timeline(model, state.today * period, scratch)
+    line = new_timeline(model, state.today * period, work)
     linear_expert.lay_out(model, line, (state.today - 1) * period, (state.today + 1) * period - 1)
     fill(line.rows[OUTLOOK], 0)  # the replays have their temperatures, so they need no allowance
     if not np.isnan(mean(line.rows[VALUE, line.today :])):

@@ -36,18 +36,18 @@ def scratch_size(period: int, steps: int) -> int:
 
 
 @inner
-def forecast(model: Model, request: Request, scratch: np.ndarray, out: np.ndarray) -> None:
+def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) -> None:
     """Fill out[level, step], and the L1-median if `out` has a further row for it.
 
     Nothing stored at the first position or after it is used.
     """
     steps, levels = len(request.positions), len(request.logits)
     last = _bring_near(model, request.positions)
-    line = new_timeline(model, last, scratch[(steps + 1) * _STEP_FLOATS :])
+    line = new_timeline(model, last, work[(steps + 1) * _STEP_FLOATS :])
     anchor = _lay_out(model, request, line)
-    by_kernel = view(scratch, 0, (steps, LEVELS), F)
-    by_linear = view(scratch, 4 * steps * LEVELS, (steps, LEVELS), F)
-    paths = view(scratch, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
+    by_kernel = view(work, 0, (steps, LEVELS), F)
+    by_linear = view(work, 4 * steps * LEVELS, (steps, LEVELS), F)
+    paths = view(work, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
     kernel_expert.predict(model, line, anchor, request.positions, by_kernel, paths)
     linear_expert.predict(model, line, anchor, request.positions, by_linear)
 
@@ -73,11 +73,11 @@ def forecast(model: Model, request: Request, scratch: np.ndarray, out: np.ndarra
 
 
 @inner
-def forecast_peak(model: Model, request: Request, scratch: np.ndarray, out: np.ndarray) -> None:
+def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndarray) -> None:
     """Fill out[level] for the highest reading of the day whose positions are asked for."""
     state, steps = model.state, len(request.positions)
     last = _bring_near(model, request.positions)
-    line = new_timeline(model, last, scratch[(steps + 1) * _STEP_FLOATS :])
+    line = new_timeline(model, last, work[(steps + 1) * _STEP_FLOATS :])
     anchor, day = _lay_out(model, request, line), request.positions[0] // state.period
     experts, final = scratch((2, LEVELS), F), scratch(LEVELS, F)
     guide = peak.guide_of(model, line, anchor, day)

@@ -101,7 +101,7 @@ class LoadForecaster(Forecaster):
             censored = censored or x.get("censored", False)
             self._dated = self._dated or x.get("timestamp") is not None
         if value == value:
-            holidays, scratch = self._holidays(position), _room(self.period, 1)
+            holidays, scratch = self._holidays(position), _scratch(self.period, 1)
             _learn(self._buffer, holidays, scratch, position, value, bool(censored), degrees)
         self._next = max(self._next, position + 1)
 
@@ -130,7 +130,7 @@ class LoadForecaster(Forecaster):
                 raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
             outlook = np.array([_degrees(x or {}) for x in xs], np.float32)
             positions = self._positions(xs)
-        out, scratch = np.zeros((rows, horizon), np.float32), _room(self.period, horizon)
+        out, scratch = np.zeros((rows, horizon), np.float32), _scratch(self.period, horizon)
         _forecast(
             self._buffer, self._holidays(self._next), scratch, positions, outlook, logits, out
         )
@@ -187,8 +187,8 @@ def _checked(levels: tuple[float, ...]) -> tuple[list[float], np.ndarray]:
     return ordered, logits_of(ordered)
 
 
-def _room(period: int, steps: int) -> np.ndarray:
-    scratch, size = getattr(_shared, "room", None), _scratch_size(period, steps)
+def _scratch(period: int, steps: int) -> np.ndarray:
+    scratch, size = getattr(_shared, "scratch", None), _scratch_size(period, steps)
     if scratch is None or len(scratch) < size:
         scratch = _shared.scratch = np.empty(size, np.float32)
     return scratch

@@ -25,10 +25,10 @@ class Reading(NamedTuple):
 
 
 @inner
-def learn(model: Model, reading: Reading, scratch: np.ndarray) -> bool:
+def learn(model: Model, reading: Reading, work: np.ndarray) -> bool:
     """Store a reading, unless it is absurd. An earlier position fills a gap or is corrected.
 
-    `room` is work space of at least `scratch_size` floats.
+    `work` is work space of at least `scratch_size` floats.
     """
     state, value = model.state, reading.value
     if _is_absurd(model, reading):
@@ -37,7 +37,7 @@ def learn(model: Model, reading: Reading, scratch: np.ndarray) -> bool:
     slot = reading.position - day * state.period
     if state.readings == 0:
         state.today, state.last = day, reading.position
-    _move_to(model, day, scratch)
+    _move_to(model, day, work)
     age = state.today - day
     if age >= COLUMNS:
         return True
@@ -55,7 +55,7 @@ def learn(model: Model, reading: Reading, scratch: np.ndarray) -> bool:
         km_update(state.survival, value, reading.censored, 1.0)
     if age == 0:
         _note_temperature(model, slot, reading)
-        _move_to(model, day + (slot == state.period - 1), scratch)
+        _move_to(model, day + (slot == state.period - 1), work)
     return True
 
 
@@ -83,7 +83,7 @@ def is_known(model: Model, position: int, value: float, censored: bool) -> bool:
 
 
 @inner
-def carry_over(old: Model, new: Model, factor: float, since: int, scratch: np.ndarray) -> None:
+def carry_over(old: Model, new: Model, factor: float, since: int, work: np.ndarray) -> None:
     """Teach an empty model another's history at its own interval.
 
     Values are multiplied by `factor`, but those from position `since` on are of the new interval.
@@ -100,7 +100,7 @@ def carry_over(old: Model, new: Model, factor: float, since: int, scratch: np.nd
                 count += 1
                 censored |= old.censored[slot, age] != 0
         if count:
-            learn(new, Reading(position, total / count, censored, np.nan, np.nan), scratch)
+            learn(new, Reading(position, total / count, censored, np.nan, np.nan), work)
 
 
 @inner
@@ -139,11 +139,11 @@ def _note_temperature(model: Model, slot: int, reading: Reading) -> None:
 
 
 @inner
-def _move_to(model: Model, day: int, scratch: np.ndarray) -> None:
+def _move_to(model: Model, day: int, work: np.ndarray) -> None:
     """Close days until `day` is the open one."""
     state = model.state
     for _ in range(min(day - state.today, COLUMNS)):
-        review(model, scratch)
+        review(model, work)
         _age(model.values, np.nan)
         _age(model.censored, 0)
         _age(state.curves[:], np.nan)

@@ -106,10 +106,10 @@ def _finish(model: Model, quantiles: np.ndarray, identified: int, out: np.ndarra
     for level in range(LEVELS):
         out[level] = quantiles[level]
     # The outermost quantiles can rest on one wild reading, and the blend interpolates to them.
-    scratch = F(_TAIL) * (out[LEVELS - 2] - out[1] + F(model.state.scale))
+    reach = F(_TAIL) * (out[LEVELS - 2] - out[1] + F(model.state.scale))
     out[0], out[LEVELS - 1] = (
-        max(out[0], out[1] - scratch),
-        min(out[LEVELS - 1], out[LEVELS - 2] + scratch),
+        max(out[0], out[1] - reach),
+        min(out[LEVELS - 1], out[LEVELS - 2] + reach),
     )
     for level in range(identified, LEVELS):
         out[level] = km_mean_above(model.state.survival, np.float64(out[level]))

@@ -44,12 +44,12 @@ def timeline_size(period: int, days_ahead: int) -> int:
 
 
 @inlined
-def new_timeline(model: Model, last: int, scratch: np.ndarray) -> Timeline:
-    """An empty timeline in `room`, up to the end of the day of position `last`."""
+def new_timeline(model: Model, last: int, work: np.ndarray) -> Timeline:
+    """An empty timeline in `work`, up to the end of the day of position `last`."""
     period = model.state.period
     length = (BASELINE_DAYS + 1 + max(last // period - model.state.today, 0)) * period
-    rows = view(scratch, 0, (_ROWS, length), np.float32)
-    day = view(scratch, 4 * _ROWS * length, (_DAY_ROWS, period), np.float32)
+    rows = view(work, 0, (_ROWS, length), np.float32)
+    day = view(work, 4 * _ROWS * length, (_DAY_ROWS, period), np.float32)
     fill(rows[OUTLOOK], np.nan)
     origin = (model.state.today - BASELINE_DAYS) * period
     return Timeline(rows, day, origin, BASELINE_DAYS * period)
