@@ -12,7 +12,6 @@ from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.common.zones import zone_table
-from metercast.stream.engine.encode import Encoder
 from metercast.stream.engine.feeders.feeder_records import FeederRecord
 from metercast.stream.engine.merge import with_notes
 from metercast.stream.engine.meters import align, plan
@@ -23,6 +22,7 @@ from metercast.stream.engine.meters.model_store import Environment, ModelStore
 from metercast.stream.engine.meters.overflow import turn_away
 from metercast.stream.engine.meters.refusals import describe
 from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
+from metercast.stream.outputs.json_records import Encoder
 
 if TYPE_CHECKING:
     from metercast.stream.common.sites import Site

@@ -18,6 +18,7 @@ from metercast.models.load.layout import (
 )
 from metercast.models.load.learn import Reading, carry_over, is_known, learn
 from metercast.stream.common.settings import DAY, Settings
+from metercast.stream.common.thread_pool import share_count, share_out
 from metercast.stream.common.weather import outlook, temperature_at
 from metercast.stream.common.zones import (
     advance,
@@ -39,7 +40,6 @@ from metercast.stream.engine.meters.plan import (
     REVISE,
     START,
 )
-from metercast.stream.engine.meters.thread_pool import share_count, share_out
 
 _ENTRY = np.dtype([("address", "i8"), ("region", "i8")])
 

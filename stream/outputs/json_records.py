@@ -6,15 +6,15 @@ import msgspec
 import numpy as np
 
 from metercast.models.compiling.jit import compiled, inner
-from metercast.stream.engine.json_text import (
+from metercast.stream.common.thread_pool import share_count, share_out
+from metercast.stream.engine.meters.plan import PEAK
+from metercast.stream.outputs.json_text import (
     LONGEST_NUMBER,
     put,
     put_integer,
     put_number,
     put_stamp,
 )
-from metercast.stream.engine.meters.plan import PEAK
-from metercast.stream.engine.meters.thread_pool import share_count, share_out
 
 WEATHER_WORDS = ("ok", "stale", "missing")  # by status
 

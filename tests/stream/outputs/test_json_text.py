@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.readings import LATEST_TIME
-from metercast.stream.engine.json_text import LONGEST_NUMBER, put_number, put_stamp
+from metercast.stream.outputs.json_text import LONGEST_NUMBER, put_number, put_stamp
 
 write_number = numba.njit(lambda out, value: put_number(out, 0, value))
 write_stamp = numba.njit(lambda out, time: put_stamp(out, 0, time))
