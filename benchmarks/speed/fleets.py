@@ -12,6 +12,7 @@ from benchmarks.speed.options import HISTORY_DAYS, SLOTS, STEP
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 
 _BATCH = 10_000
 _DAY_END = (HISTORY_DAYS + 1) * SLOTS - 1
@@ -62,9 +63,10 @@ class WarmFleet:
         for readings in self._batches(0, slot):
             began = time.perf_counter()
             for result in self._engine.process(readings):
+                text = encode(result).text
                 seconds += time.perf_counter() - began
-                self.digest.update(result.text)
-                size, learned = size + len(result.text), learned + len(result.learned)
+                self.digest.update(text)
+                size, learned = size + len(text), learned + len(result.learned)
                 if result.forecasts["warming_up"].any():
                     raise RuntimeError("a meter of the fleet has no history")
                 began = time.perf_counter()

@@ -31,6 +31,7 @@ from metercast.stream.kafka.sink import TopicSink
 from metercast.stream.kafka.source import read_to_end, read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
+from metercast.stream.outputs.json_records import encode
 
 LAUNCHER = Path(__file__).resolve().parents[2] / "deploy" / "kafka" / "broker.py"
 METERS = [f"meter-{number}" for number in range(8)]
@@ -90,7 +91,7 @@ class _Sizes(Observer):
 
     def on_result(self, result: Result) -> None:
         self.forecasts += len(result.forecasts)
-        self.sizes += (np.diff(result.record_ends, prepend=0) - 1).tolist()
+        self.sizes += (np.diff(encode(result).ends, prepend=0) - 1).tolist()
 
 
 def _forecast(engine: Engine, source: KafkaUrl, out: KafkaUrl) -> tuple[np.ndarray, _Sizes]:

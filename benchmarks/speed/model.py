@@ -11,6 +11,7 @@ from benchmarks.speed.timing import Contender, interleave
 from metercast.models import LoadForecaster
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 
 _PEERS = (
     ("SNARIMAX", "SNARIMAX(p=2, d=0, q=0, m=48, sp=2)", 4),
@@ -24,7 +25,7 @@ def _engine(values: np.ndarray, rounds: int) -> Contender:
     deque(engine.process(data.batch(values, meters, range(known))), 0)
     starts = range(known, known + (rounds + 1) * SLOTS, SLOTS)
     days = [data.batch(values, meters, range(start, start + SLOTS)) for start in starts]
-    return lambda number: deque(engine.process(days[number]), 0)
+    return lambda number: deque(map(encode, engine.process(days[number])), 0)
 
 
 def run(options: Options) -> str:

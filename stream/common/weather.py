@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from metercast.models.compiling.jit import compiled, inner
 
 WEATHER_OK, WEATHER_STALE, WEATHER_MISSING = 0, 1, 2
+WEATHER_WORDS = ("ok", "stale", "missing")  # by status
 UNDATED = -(1 << 62)  # in place of `issued_at`
 EVERYWHERE = 0  # the region of rows that name none
 

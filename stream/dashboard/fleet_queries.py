@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from metercast.stream.common.fleet_clock import fleet_clock
 from metercast.stream.common.silence import patience
 from metercast.stream.dashboard.meter_store import MeterStore
-from metercast.stream.monitor.activity import fleet_clock
 
 
 class FleetQueries:

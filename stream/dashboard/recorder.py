@@ -11,12 +11,11 @@ from metercast.stream.engine.results import Result
 
 
 class Recorder(Observer):
-    """An engine is known by its list of names, and numbers its meters from 0."""
+    """Each engine numbers its meters from 0, so their rows in the store are kept by engine."""
 
     def __init__(self, store: MeterStore) -> None:
         self._store = store
-        # Each engine's rows plus 1, by slot. Holding the list keeps its `id` from being reused.
-        self._engines: dict[int, tuple[list[str], Rows]] = {}
+        self._engines: dict[int, Rows] = {}  # each engine's rows plus 1, by slot
         self._holders = np.zeros(0, np.int64)  # by row: two partitions may carry the same meter
 
     def on_result(self, result: Result) -> None:
@@ -37,21 +36,20 @@ class Recorder(Observer):
             quantiles = result.numbers[peaks["offset"][:, None] + chosen]
             self._store.set_peaks(rows[peaks["meter"]] - 1, peaks, levels, quantiles)
 
-    def on_release(self, names: list[str]) -> None:
-        if engine := self._engines.pop(id(names), None):
-            self._let_go(engine[1])
+    def on_release(self, engine: int) -> None:
+        if engine in self._engines:
+            self._let_go(self._engines.pop(engine))
 
     def _rows(self, result: Result) -> Rows:
         names = result.names
-        _, rows = self._engines.get(id(names), (names, np.zeros(0, np.int64)))
+        rows = self._engines.get(result.engine, np.zeros(0, np.int64))
         if len(names) > len(rows):
             rows = grown(rows, 2 * len(names))
-        self._engines[id(names)] = names, rows
+        self._engines[result.engine] = rows
         if result.evicted:
             self._let_go(rows[result.evicted])
             rows[result.evicted] = 0
-        tables = (result.learned, result.forecasts, result.peaks)
-        slots = np.concatenate([table["meter"] for table in tables])
+        slots = np.concatenate([result.learned["meter"], result.records["meter"]])
         if len(new := np.unique(slots[rows[slots] == 0])):
             admitted = self._store.admit([names[slot] for slot in new.tolist()])
             if len(self._holders) < len(self._store.heads):

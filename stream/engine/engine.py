@@ -1,7 +1,8 @@
-"""The engine: align readings into a plan, run it on the fleet, encode what comes out."""
+"""The engine: it aligns readings into a plan, and runs the plan on the meters and feeders."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING
 from zlib import crc32
 
@@ -13,7 +14,6 @@ from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.feeders.feeder_records import FeederRecord
-from metercast.stream.engine.merge import with_notes
 from metercast.stream.engine.meters import align, plan
 from metercast.stream.engine.meters.eviction import IdleWatch
 from metercast.stream.engine.meters.holidays import Holidays
@@ -21,8 +21,7 @@ from metercast.stream.engine.meters.meter_index import UNKNOWN, MeterIndex
 from metercast.stream.engine.meters.model_store import Environment, ModelStore
 from metercast.stream.engine.meters.overflow import turn_away
 from metercast.stream.engine.meters.refusals import describe
-from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
-from metercast.stream.outputs.json_records import Encoder
+from metercast.stream.engine.results import LEARNED, RECORD, Result
 
 if TYPE_CHECKING:
     from metercast.stream.common.sites import Site
@@ -35,6 +34,7 @@ _MOST_NOTES = 8_192  # roughly: a few readings can set off the estimates of many
 _LEAST_SHARED = 600  # readings' worth of work: less is not worth waking a thread
 
 _EMIT = {Emit.READING: plan.EVERY_READING, Emit.DAY: plan.EVERY_DAY, Emit.LAST: plan.AT_END}
+_ids = count()
 
 
 class Engine:
@@ -48,6 +48,7 @@ class Engine:
         sites: Mapping[str, "Site"] | None = None,
     ) -> None:
         """`without` switches parts of the model off, for the accuracy benchmark."""
+        self.id = next(_ids)  # a Kafka worker runs several engines, and observers tell them apart
         self.settings = settings
         self.weather = Weather() if weather is None else weather
         self._holidays = Holidays(settings.country)
@@ -61,7 +62,6 @@ class Engine:
         self._rules["most_numbers"] = _MOST_NUMBERS
         self._actions = np.zeros(_MOST_ACTIONS, plan.ACTION)
         self.models = ModelStore(settings, without)
-        self._encoder = Encoder(settings.levels, self.weather.given)
         self.meter_index = MeterIndex(settings.max_meters)
         self.watch = IdleWatch(settings.evict_after) if settings.evict_after else None
         self.origins: list[Origin] = []
@@ -106,11 +106,11 @@ class Engine:
         Readings that wait for later ones are judged only `for_good`; otherwise no state changes.
         """
         meter_index = self.meter_index
-        meter, count = 0, len(meter_index.names)
-        while meter < count:
+        meter, slots = 0, len(meter_index.names)
+        while meter < slots:
             todo = self._new_plan()
             meter = align.finish(
-                todo, meter_index.tracks[:count], meter_index.queues, meter, for_good
+                todo, meter_index.tracks[:slots], meter_index.queues, meter, for_good
             )
             yield self._carry_out(todo)
         if self.feeder_set is None:
@@ -206,6 +206,7 @@ class Engine:
         self.evictions += len(slots)
 
     def _vacate(self, slots: list[int]) -> None:
+        self.meter_index.names = list(self.meter_index.names)  # earlier results keep their list
         for slot in slots:
             self.meter_index.remove(slot)
             self.models.release(slot)
@@ -217,7 +218,7 @@ class Engine:
         return plan.Plan(self._rules, self._zone, self._actions, np.zeros(1, plan.TALLY)[0])
 
     def _only(self, notes: list[FeederRecord]) -> Result:
-        return with_notes(self._carry_out(self._new_plan()), notes, np.zeros(len(notes), np.int64))
+        return replace(self._carry_out(self._new_plan()), notes=notes, note_places=[0] * len(notes))
 
     def _environment(self) -> Environment:
         return Environment(self._zone, self._holidays.table, self.weather.table, self.weather.given)
@@ -231,34 +232,31 @@ class Engine:
         self.models.execute(actions, environment, numbers, threads)
         kinds, names = actions["kind"], self.meter_index.names
         learned = _table(actions, (kinds == plan.LEARN) | (kinds == plan.REVISE), LEARNED)
-        forecasts = _table(actions, kinds == plan.PREDICT, FORECAST)
+        records = _table(actions, (kinds == plan.PREDICT) | (kinds == plan.PEAK), RECORD)
         rejects = [
             describe(action, names[action["meter"]], self.origins[action["origin"]])
             for action in actions[kinds >= plan.DUPLICATE]
         ]
-        written = np.flatnonzero((kinds == plan.PREDICT) | (kinds == plan.PEAK))
-        records = actions[written]
-        text, ends = self._encoder.encode(names, records, numbers, threads)
         evicted: list[int] = []
         if len(learned) or len(records):
             evicted, self._vacated = sorted(self._vacated), set()
         result = Result(
+            engine=self.id,
             names=names,
             levels=self.settings.levels,
             learned=learned,
-            forecasts=forecasts,
-            peaks=_table(actions, kinds == plan.PEAK, PEAK),
+            records=records,
             numbers=numbers,
             rejects=rejects,
-            text=text,
-            record_ends=ends,
-            record_meters=records["meter"].astype(np.int64),
+            has_weather=self.weather.given,
+            threads=threads,
             evicted=evicted,
         )
         if not (self.feeder_set and len(actions)):
             return result
         notes, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
-        return with_notes(replace(result, feeders=feeders), notes, written.searchsorted(causes))
+        places = records["order"].searchsorted(causes).tolist()
+        return replace(result, notes=notes, note_places=places, feeders=feeders)
 
 
 def _table(actions: np.ndarray, chosen: np.ndarray, dtype: np.dtype) -> np.ndarray:

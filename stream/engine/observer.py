@@ -11,7 +11,7 @@ class Observer:
         """Rows that the source or the engine could not use."""
 
     def on_result(self, result: Result) -> None:
-        """A result that is about to be written. Its arrays are valid during this call only."""
+        """A result that is about to be written."""
 
     def on_batch(self, seconds: float, meters: int) -> None:
         """A batch is in the sink, `seconds` after the source gave it."""
@@ -31,8 +31,5 @@ class Observer:
     def on_lag(self, messages: int) -> None:
         """So many messages of this worker's partitions are still to be read."""
 
-    def on_release(self, names: list[str]) -> None:
-        """The engine whose results carry this very list as `names` is gone.
-
-        A Kafka worker has several engines, and each numbers its meters from 0.
-        """
+    def on_release(self, engine: int) -> None:
+        """The engine with this `id` is gone, because its partition has left this worker."""

@@ -57,7 +57,7 @@ class Pipeline:
     def _write(self, results: Iterable[Result]) -> None:
         for result in results:
             # A run that learns nothing must leave an existing output file alone.
-            if len(result.learned) or len(result.record_ends):
+            if not result.is_empty:
                 for observer in self._observers:
                     observer.on_result(result)
                 self._sink.write(result)

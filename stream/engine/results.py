@@ -1,41 +1,32 @@
 """What the engine gives back for a stretch of input."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Reject
-from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status, key_of
+from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
+from metercast.stream.engine.meters.plan import PEAK, PREDICT
 
-# In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of all.
+# In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of both.
 LEARNED = np.dtype(
     [("order", "i8"), ("meter", "i8"), ("time", "i8"), ("value", "f8"), ("censored", "?")],
     align=True,
 )
-FORECAST = np.dtype(
+RECORD = np.dtype(
     [
         ("order", "i8"),
         ("meter", "i8"),
         ("start", "i8"),
+        ("end", "i8"),  # of a peak's day
         ("step", "i8"),
         ("steps", "i8"),
         ("offset", "i8"),  # of its numbers in `Result.numbers`
+        ("kind", "u1"),  # the action that made it: PREDICT or PEAK
         ("warming_up", "?"),
-        ("weather", "u1"),  # a status from `engine.weather`
-    ],
-    align=True,
-)
-PEAK = np.dtype(
-    [
-        ("order", "i8"),
-        ("meter", "i8"),
-        ("start", "i8"),
-        ("end", "i8"),
-        ("offset", "i8"),  # of its quantiles in `Result.numbers`
-        ("warming_up", "?"),
-        ("weather", "u1"),
+        ("weather", "u1"),  # a status from `common.weather`
     ],
     align=True,
 )
@@ -43,38 +34,40 @@ PEAK = np.dtype(
 
 @dataclass(frozen=True)
 class Result:
-    """Readings learned and forecasts made, in the order in which they happened."""
+    """The readings learned and the forecasts made, in the order in which they happened."""
 
-    names: list[str]  # by index, and empty where none is held; valid until the next result is drawn
+    engine: int  # the `id` of the engine; each engine numbers its meters from 0
+    names: list[str]  # by index, and empty where none is held
     levels: tuple[float, ...]
     learned: NDArray[np.void]  # of LEARNED
-    forecasts: NDArray[np.void]  # of FORECAST
-    peaks: NDArray[np.void]  # of PEAK
-    numbers: NDArray[
-        np.float32
-    ]  # per forecast: a row of `steps` for each level, then the L1-median
+    records: NDArray[np.void]  # of RECORD
+    # A forecast has a row of `steps` for each level and then the L1-median; a peak has its levels.
+    numbers: NDArray[np.float32]
     rejects: list[Reject]  # the engine's own; the source's are in `Readings.rejects`
-    text: memoryview  # the records as JSON lines
-    record_ends: NDArray[np.int64]  # where each line of `text` ends, newline included
-    record_meters: NDArray[np.int64]  # index into `names`, or ~index into `notes`
-    # Indices whose meters were evicted before anything in this result: they may mean new meters.
-    # Only a result with a reading or a record has them.
+    has_weather: bool = False  # whether the records' `weather` means anything
+    threads: int = 1  # how many threads it is worth using on a result of this size
+    # The indices whose meters were evicted before anything in this result, so that they may now
+    # mean new meters. Only a result with a reading or a record has them.
     evicted: list[int] = field(default_factory=list)
-    notes: list[FeederRecord] = field(
-        default_factory=list
-    )  # the records of feeders, which `text` has too
-    feeders: list[Status] = field(default_factory=list)  # of those whose standing has changed
+    notes: list[FeederRecord] = field(default_factory=list)  # the records of feeders
+    note_places: list[int] = field(default_factory=list)  # how many records come before each note
+    feeders: list[Status] = field(default_factory=list)  # of the feeders whose status has changed
+
+    @cached_property
+    def forecasts(self) -> NDArray[np.void]:
+        return self.records[self.records["kind"] == PREDICT]
+
+    @cached_property
+    def peaks(self) -> NDArray[np.void]:
+        return self.records[self.records["kind"] == PEAK]
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing was learned and nothing is to be written. There may still be rejects."""
+        return not (len(self.learned) or len(self.records) or self.notes)
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """One forecast's quantiles (levels × steps) and its L1-median."""
         offset, steps = self.forecasts[index]["offset"], self.forecasts[index]["steps"]
         rows = self.numbers[offset : offset + steps * (len(self.levels) + 1)].reshape(-1, steps)
         return rows[:-1], rows[-1]
-
-    def records(self) -> Iterator[tuple[str, bytes]]:
-        """Each record's key and JSON, without the newline."""
-        start = 0
-        for end, meter in zip(self.record_ends.tolist(), self.record_meters.tolist(), strict=True):
-            key = self.names[meter] if meter >= 0 else key_of(self.notes[~meter])
-            yield key, bytes(self.text[start : end - 1])
-            start = end

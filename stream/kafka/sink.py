@@ -3,6 +3,7 @@
 from metercast.stream.engine.results import Result
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import KafkaUrl
+from metercast.stream.outputs.json_records import keyed_records
 
 
 class TopicSink:
@@ -17,7 +18,7 @@ class TopicSink:
 
     def write(self, result: Result) -> None:
         self._producer.check()
-        for meter, record in result.records():
+        for meter, record in keyed_records(result):
             self._producer.send(self._topic, meter.encode(), record)
 
     def flush(self) -> None:

@@ -12,13 +12,13 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
+from metercast.stream.common.fleet_clock import UNHEARD, fleet_clock
 from metercast.stream.common.settings import DAY
 from metercast.stream.common.silence import SILENT_SECONDS, patience
 from metercast.stream.engine.results import Result
 from metercast.stream.scoring.slots import with_room
 
 LATENESS_BUCKETS = (0, 900, 1800, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY)
-_UNHEARD = 0  # no valid stamp is this early
 
 
 class Census(NamedTuple):
@@ -26,29 +26,21 @@ class Census(NamedTuple):
     silent: int
 
 
-def fleet_clock(newest: NDArray[np.int64]) -> int:
-    """The latest stamp that two meters, and 1% of all, have reached. A lone meter sets its own."""
-    heard = newest[newest != _UNHEARD]
-    if not len(heard):
-        return _UNHEARD
-    rank = max(len(heard) - max(2, len(heard) // 100), 0)
-    return int(np.partition(heard, rank)[rank])
-
-
 class _Fleet:
     """The meters of one engine."""
 
-    def __init__(self, names: list[str]) -> None:
-        self._names = names  # holding the list also keeps its `id` from passing to another
+    def __init__(self) -> None:
+        self._names: list[str] = []
         self._times = np.zeros((0, 2), np.int64)  # each meter's newest stamp and its interval
-        self._clock = self._first_clock = _UNHEARD
+        self._clock = self._first_clock = UNHEARD
         self._since_clock = 0
 
     def update(self, result: Result) -> NDArray[np.int64]:
         """Returns how far each reading is behind the clock as it stood before this result."""
+        self._names = result.names
         self._times = with_room(self._times, len(result.names))
         if result.evicted:
-            self._times[result.evicted] = _UNHEARD
+            self._times[result.evicted] = UNHEARD
         newest, interval = self._times.T
         stamps = result.learned["time"]
         lateness = np.maximum(self._clock - stamps, 0)
@@ -67,7 +59,7 @@ class _Fleet:
     def census(self) -> Census:
         newest, interval = self._times.T.copy()
         held = len(self._names) - self._names.count("")
-        clock, heard = fleet_clock(newest), newest != _UNHEARD
+        clock, heard = fleet_clock(newest), newest != UNHEARD
         allowed = patience(interval)
         silent = int((heard & (clock - newest > allowed)).sum())
         # A restored meter that has sent nothing has been silent at least since the first clock.
@@ -85,20 +77,20 @@ class Activity(Collector):
         self._lateness = np.zeros(len(LATENESS_BUCKETS) + 1, np.int64), 0.0
 
     def update(self, result: Result) -> None:
-        if id(result.names) not in self._fleets:
-            self._fleets[id(result.names)] = _Fleet(result.names)
-        lateness = self._fleets[id(result.names)].update(result)
+        if result.engine not in self._fleets:
+            self._fleets[result.engine] = _Fleet()
+        lateness = self._fleets[result.engine].update(result)
         counts, total = self._lateness
         added = np.bincount(np.searchsorted(LATENESS_BUCKETS, lateness), minlength=len(counts))
         self._lateness = counts + added, total + float(lateness.sum())
 
-    def release(self, names: list[str]) -> None:
-        self._fleets.pop(id(names), None)
+    def release(self, engine: int) -> None:
+        self._fleets.pop(engine, None)
 
     def clock(self) -> int:
         """Of all the engines' meters together."""
         each = [fleet.newest for fleet in list(self._fleets.values())]
-        return fleet_clock(np.concatenate(each)) if each else _UNHEARD
+        return fleet_clock(np.concatenate(each)) if each else UNHEARD
 
     def census(self) -> Census:
         each = [fleet.census() for fleet in list(self._fleets.values())]

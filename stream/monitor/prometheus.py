@@ -141,11 +141,11 @@ class Metrics(Observer):
     def on_lag(self, messages: int) -> None:
         self._operation.lag = messages
 
-    def on_release(self, names: list[str]) -> None:
-        self._audit.release(names)
-        self._activity.release(names)
-        self._watch.release(names)
-        self._statuses.release(names)
+    def on_release(self, engine: int) -> None:
+        self._audit.release(engine)
+        self._activity.release(engine)
+        self._watch.release(engine)
+        self._statuses.release(engine)
 
 
 def _total(metric: Counter | Gauge) -> int:

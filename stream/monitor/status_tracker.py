@@ -8,46 +8,45 @@ from metercast.stream.monitor.feeder_status import FeederStatuses
 from metercast.stream.scoring.slots import with_room
 
 
-class _Engine:
+class _HeldMeters:
     """Remembers each slot's name, which a result no longer has when it reports an eviction."""
 
     def __init__(self, names: list[str]) -> None:
-        self.names = names  # holding the list keeps its `id` from passing to another
         self._held = {slot: name for slot, name in enumerate(names) if name}
         self._is_held: NDArray[np.bool_] = np.array([bool(name) for name in names], np.bool_)
 
     def update(self, result: Result) -> set[str]:
         """Returns the meters that were evicted."""
-        self._is_held = is_held = with_room(self._is_held, len(self.names))
+        self._is_held = is_held = with_room(self._is_held, len(result.names))
         gone = {self._held.pop(slot) for slot in result.evicted if slot in self._held}
         is_held[result.evicted] = False
         slots = result.learned["meter"]
         for slot in np.unique(slots[~is_held[slots]]).tolist():
-            self._held[slot], is_held[slot] = self.names[slot], True
+            self._held[slot], is_held[slot] = result.names[slot], True
         return gone
 
 
 class Statuses:
     def __init__(self, board: FeederStatuses) -> None:
         self._board = board
-        self._engines: dict[int, _Engine] = {}
+        self._engines: dict[int, _HeldMeters] = {}
 
     def update(self, result: Result) -> None:
         if not self._board.sites:
             return
-        source = id(result.names)
+        source = result.engine
         if source not in self._engines:
-            self._engines[source] = _Engine(result.names)
+            self._engines[source] = _HeldMeters(result.names)
         if gone := self._engines[source].update(result):
-            self._evict(result.names, gone)
+            self._evict(source, result.names, gone)
         for status in result.feeders:
             self._board.put(source, status)
 
-    def release(self, names: list[str]) -> None:
-        self._engines.pop(id(names), None)
-        self._board.release(id(names))
+    def release(self, engine: int) -> None:
+        self._engines.pop(engine, None)
+        self._board.release(engine)
 
-    def _evict(self, names: list[str], gone: set[str]) -> None:
+    def _evict(self, engine: int, names: list[str], gone: set[str]) -> None:
         """A feeder leaves with the last of its meters."""
         sites = self._board.sites
         if not (touched := {sites[meter].feeder for meter in gone if meter in sites}):
@@ -55,6 +54,6 @@ class Statuses:
         alive = {sites[meter].feeder for meter in names if meter in sites}
         for feeder in touched:
             if feeder in alive:
-                self._board.forget(id(names), feeder, gone)
+                self._board.forget(engine, feeder, gone)
             else:
-                self._board.drop(id(names), feeder)
+                self._board.drop(engine, feeder)

@@ -26,8 +26,7 @@ class _Latest(NamedTuple):
 
 
 @dataclass
-class _Engine:
-    names: list[str]  # holding the list keeps its `id` from passing to another
+class _WatchedMeters:
     status: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))
     latest: dict[int, _Latest] = field(default_factory=dict)
 
@@ -37,12 +36,12 @@ class Watch(Collector):
 
     def __init__(self, meters: Sequence[str], levels: tuple[float, ...]) -> None:
         self._meters, self._levels = frozenset(meters), levels
-        self._engines: dict[int, _Engine] = {}
+        self._engines: dict[int, _WatchedMeters] = {}
 
     def update(self, result: Result) -> None:
         if not self._meters:
             return
-        engine = self._engines.setdefault(id(result.names), _Engine(result.names))
+        engine = self._engines.setdefault(result.engine, _WatchedMeters())
         engine.status = status = with_room(engine.status, len(result.names))
         for slot in result.evicted:
             status[slot] = _UNKNOWN
@@ -54,9 +53,9 @@ class Watch(Collector):
         for row in rows[np.unique(slots[rows], return_index=True)[1]].tolist():
             engine.latest[int(slots[row])] = _summarise(result, row)
 
-    def release(self, names: list[str]) -> None:
+    def release(self, engine: int) -> None:
         """The meters' next owner exports them, and a sum must not count them twice."""
-        self._engines.pop(id(names), None)
+        self._engines.pop(engine, None)
 
     def collect(self) -> Iterator[Metric]:
         quantiles = GaugeMetricFamily(

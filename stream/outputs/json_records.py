@@ -1,5 +1,7 @@
 """Forecasts as JSON lines, written straight from their arrays."""
 
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -7,7 +9,10 @@ import numpy as np
 
 from metercast.models.compiling.jit import compiled, inner
 from metercast.stream.common.thread_pool import share_count, share_out
+from metercast.stream.common.weather import WEATHER_WORDS
+from metercast.stream.engine.feeders.feeder_records import key_of
 from metercast.stream.engine.meters.plan import PEAK
+from metercast.stream.engine.results import Result
 from metercast.stream.outputs.json_text import (
     LONGEST_NUMBER,
     put,
@@ -15,8 +20,6 @@ from metercast.stream.outputs.json_text import (
     put_number,
     put_stamp,
 )
-
-WEATHER_WORDS = ("ok", "stale", "missing")  # by status
 
 _COMMA = ord(",")
 _FIXED_BYTES = 64  # of a record's stamps and step
@@ -53,41 +56,73 @@ _WORDS = (
 )
 
 
-class Encoder:
-    def __init__(self, levels: tuple[float, ...], with_weather: bool) -> None:
-        weather = [f',"weather":"{word}"' * with_weather for word in WEATHER_WORDS]
-        keys = [f',"{level:g}":' for level in levels]
-        keys[0] = ',"quantiles":{' + keys[0][1:]
-        words = (*_WORDS, *weather, *(f"]{key}[" for key in keys), *keys)
-        self._words = _Pieces.join([word.encode() for word in words])
+class JsonLines(NamedTuple):
+    text: memoryview
+    ends: np.ndarray  # where each line of `text` ends, newline included
 
-    def encode(
-        self, names: list[str], actions: np.ndarray, numbers: np.ndarray, threads: int
-    ) -> tuple[memoryview, np.ndarray]:
-        """A line for each PREDICT or PEAK action, and where each line ends."""
-        meters = _Pieces.join([msgspec.json.encode(names[m]) for m in actions["meter"].tolist()])
-        # Each share is a run of lines, written from where they would start at their longest.
-        sizes = [0] * share_count(threads)
-        cuts = np.arange(len(sizes) + 1) * len(actions) // len(sizes)
-        offsets = np.append(actions["where"], len(numbers))[cuts]
-        starts = cuts * (_FIXED_BYTES + len(self._words.text)) + meters.bounds[cuts]
-        starts += offsets * (LONGEST_NUMBER + 1)
-        out, ends = np.empty(starts[-1], np.uint8), np.empty(len(actions), np.int64)
 
-        def write(share: int, _thread: int) -> None:
-            run = slice(cuts[share], cuts[share + 1])
-            own = _Pieces(meters.text, meters.bounds[run.start :])
-            room = out[starts[share] :]
-            sizes[share] = _encode(actions[run], numbers, own, self._words, room, ends[run])
+def encode(result: Result) -> JsonLines:
+    """A line for each record of a meter or a feeder, in their order."""
+    lines = _encode_records(result)
+    if not result.notes:
+        return lines
+    notes = [msgspec.json.encode(note) + b"\n" for note in result.notes]
+    bounds = np.concatenate([[0], lines.ends])
+    pieces: list[bytes | memoryview] = []
+    done = 0
+    for note, cut in zip(notes, bounds[result.note_places].tolist(), strict=True):
+        pieces += [lines.text[done:cut], note]
+        done = cut
+    sizes = np.insert(np.diff(bounds), result.note_places, [len(note) for note in notes])
+    return JsonLines(memoryview(b"".join([*pieces, lines.text[done:]])), np.cumsum(sizes))
 
-        share_out(write, threads)
-        text, size = out.data, 0
-        for share, written in enumerate(sizes):
-            if starts[share] != size:
-                text[size : size + written] = text[starts[share] : starts[share] + written]
-            ends[cuts[share] : cuts[share + 1]] += size
-            size += written
-        return text[:size], ends
+
+def keyed_records(result: Result) -> Iterator[tuple[str, bytes]]:
+    """Each record's message key and its JSON, without the newline."""
+    keys = np.array([result.names[meter] for meter in result.records["meter"].tolist()], object)
+    if result.notes:
+        keys = np.insert(keys, result.note_places, [key_of(note) for note in result.notes])
+    (text, ends), start = encode(result), 0
+    for key, end in zip(keys.tolist(), ends.tolist(), strict=True):
+        yield key, bytes(text[start : end - 1])
+        start = end
+
+
+@lru_cache(maxsize=8)
+def _fixed_text(levels: tuple[float, ...], has_weather: bool) -> _Pieces:
+    weather = [f',"weather":"{word}"' * has_weather for word in WEATHER_WORDS]
+    keys = [f',"{level:g}":' for level in levels]
+    keys[0] = ',"quantiles":{' + keys[0][1:]
+    words = (*_WORDS, *weather, *(f"]{key}[" for key in keys), *keys)
+    return _Pieces.join([word.encode() for word in words])
+
+
+def _encode_records(result: Result) -> JsonLines:
+    names, records, numbers, threads = result.names, result.records, result.numbers, result.threads
+    words = _fixed_text(result.levels, result.has_weather)
+    meters = _Pieces.join([msgspec.json.encode(names[m]) for m in records["meter"].tolist()])
+    # Each share is a run of lines, written from where they would start at their longest.
+    sizes = [0] * share_count(threads)
+    cuts = np.arange(len(sizes) + 1) * len(records) // len(sizes)
+    offsets = np.append(records["offset"], len(numbers))[cuts]
+    starts = cuts * (_FIXED_BYTES + len(words.text)) + meters.bounds[cuts]
+    starts += offsets * (LONGEST_NUMBER + 1)
+    out, ends = np.empty(starts[-1], np.uint8), np.empty(len(records), np.int64)
+
+    def write(share: int, _thread: int) -> None:
+        run = slice(cuts[share], cuts[share + 1])
+        own = _Pieces(meters.text, meters.bounds[run.start :])
+        rest = out[starts[share] :]
+        sizes[share] = _encode(records[run], numbers, own, words, rest, ends[run])
+
+    share_out(write, threads)
+    text, size = out.data, 0
+    for share, written in enumerate(sizes):
+        if starts[share] != size:
+            text[size : size + written] = text[starts[share] : starts[share] + written]
+        ends[cuts[share] : cuts[share + 1]] += size
+        size += written
+    return JsonLines(text[:size], ends)
 
 
 @inner
@@ -106,7 +141,7 @@ def _put_row(out: np.ndarray, at: int, row: np.ndarray) -> int:
 
 @compiled
 def _encode(
-    actions: np.ndarray,
+    records: np.ndarray,
     numbers: np.ndarray,
     meters: _Pieces,
     words: _Pieces,
@@ -114,26 +149,26 @@ def _encode(
     ends: np.ndarray,
 ) -> int:
     at = 0
-    for index in range(len(actions)):
-        action = actions[index]
-        at = _put_piece(out, at, words, _PEAK if action.kind == PEAK else _LOAD)
+    for index in range(len(records)):
+        record = records[index]
+        at = _put_piece(out, at, words, _PEAK if record.kind == PEAK else _LOAD)
         at = _put_piece(out, at, meters, index)
-        ends[index] = at = _put_body(out, at, words, action, numbers[action.where :])
+        ends[index] = at = _put_body(out, at, words, record, numbers[record.offset :])
     return at
 
 
 @inner
-def _put_body(out: np.ndarray, at: int, words: _Pieces, action: Any, numbers: np.ndarray) -> int:
-    levels, steps = (len(words.bounds) - 1 - _FIRST_KEY) // 2, action.steps
-    at = put_stamp(out, _put_piece(out, at, words, _START), action.time)
-    if action.kind == PEAK:
-        at = put_stamp(out, _put_piece(out, at, words, _END), action.end)
+def _put_body(out: np.ndarray, at: int, words: _Pieces, record: Any, numbers: np.ndarray) -> int:
+    levels, steps = (len(words.bounds) - 1 - _FIRST_KEY) // 2, record.steps
+    at = put_stamp(out, _put_piece(out, at, words, _START), record.start)
+    if record.kind == PEAK:
+        at = put_stamp(out, _put_piece(out, at, words, _END), record.end)
         at = _put_piece(out, at, words, _QUOTE)
     else:
-        at = put_integer(out, _put_piece(out, at, words, _STEP), action.step)
-    at = _put_piece(out, at, words, _WARMING + action.warming_up)
-    at = _put_piece(out, at, words, _WEATHER + action.weather)
-    if action.kind == PEAK:
+        at = put_integer(out, _put_piece(out, at, words, _STEP), record.step)
+    at = _put_piece(out, at, words, _WARMING + record.warming_up)
+    at = _put_piece(out, at, words, _WEATHER + record.weather)
+    if record.kind == PEAK:
         for j in range(levels):
             at = put_number(out, _put_piece(out, at, words, _FIRST_KEY + levels + j), numbers[j])
         return _put_piece(out, at, words, _CLOSE_PEAK)

@@ -67,7 +67,9 @@ class FileSink:
         self._output = Output(path)
 
     def write(self, result: "Result") -> None:
-        self._output.write(result.text)
+        from metercast.stream.outputs.json_records import encode  # `--help` must not load numba
+
+        self._output.write(encode(result).text)
 
     def flush(self) -> None:
         """Nothing is held back."""

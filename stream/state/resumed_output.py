@@ -11,6 +11,7 @@ from pathlib import Path
 
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.engine.results import Result
+from metercast.stream.outputs.json_records import encode
 from metercast.stream.outputs.sinks import check_writable
 from metercast.stream.state.cursor import Cursor, Written
 from metercast.stream.state.generation import sync_folder
@@ -43,10 +44,11 @@ class ResumedFile:
                 sync_folder(Path(os.fsdecode(self._path)).parent)
 
     def write(self, result: Result) -> None:
-        data: bytes | memoryview = result.text
+        text, ends = encode(result)
+        data: bytes | memoryview = text
         if self._name.endswith(".gz"):  # a member a record: the bytes must not depend on batching
-            spans = pairwise([0, *result.record_ends.tolist()])
-            data = b"".join(zlib.compress(result.text[a:b], 1, wbits=31) for a, b in spans)
+            spans = pairwise([0, *ends.tolist()])
+            data = b"".join(zlib.compress(text[a:b], 1, wbits=31) for a, b in spans)
         rest = memoryview(data)
         with self._writing():
             try:

@@ -12,6 +12,7 @@ from metercast.stream.dashboard.recorder import Recorder
 from metercast.stream.engine.engine import Engine
 from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.web import Readiness, create_app
+from metercast.stream.outputs.json_records import encode
 from support.engine import batch
 from support.results import reading, result
 
@@ -39,19 +40,19 @@ class Site:
     def feed(self, rows, engine=None):
         engine = self.engine if engine is None else engine
         for made in engine.process(batch(sorted(rows, key=lambda row: row[1]))):
-            self.text += made.text
+            self.text += encode(made).text
             self._observe(made)
         self._metrics.on_batch(0.0, len(engine))
 
     def tell(self, names, stamps, *feeders, **fields):
         """A result of the engine that has `names`, with a reading at each meter's stamp."""
         events = [reading(names.index(meter), time, 1.0) for meter, time in stamps.items()]
-        made = result(events, self.settings.levels)
+        made = result(events, self.settings.levels, engine=id(names))
         self._observe(replace(made, names=names, feeders=list(feeders), **fields))
 
     def release(self, names):
-        self.recorder.on_release(names)
-        self._metrics.on_release(names)
+        self.recorder.on_release(id(names))
+        self._metrics.on_release(id(names))
 
     def metric(self, name, **labels):
         return self.registry.get_sample_value(f"metercast_{name}", labels)

@@ -9,6 +9,7 @@ import numpy as np
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 
 HOUR, DAY = 3600, 86400
 
@@ -66,7 +67,7 @@ def run(rows, size: int | None = None, weather=None, sites=None, **settings) -> 
         results += engine.process(batch(rows[first : first + size], first + 2))
     results += engine.finish()
     return Run(
-        b"".join(result.text for result in results),
+        b"".join(encode(result).text for result in results),
         [reject for result in results for reject in result.rejects],
         sum(len(result.learned) for result in results),
     )

@@ -12,7 +12,8 @@ from metercast.stream.engine.feeders.feeder_records import (
     Status,
     moment,
 )
-from metercast.stream.engine.results import FORECAST, LEARNED, PEAK, Result
+from metercast.stream.engine.meters.plan import PREDICT
+from metercast.stream.engine.results import LEARNED, RECORD, Result
 
 
 def reading(meter, time, value, censored=False):
@@ -54,7 +55,7 @@ def status(*notes):
     return Status(notes[0].feeder, ahead, alerts, estimates, times, totals)
 
 
-def result(events, levels, meters=1, text=b"") -> Result:
+def result(events, levels, meters=1, engine=0) -> Result:
     learned, forecasts, numbers, offset = [], [], [np.zeros(0, np.float32)], 0
     for order, (kind, meter, *fields) in enumerate(events):
         if kind == "reading":
@@ -62,19 +63,15 @@ def result(events, levels, meters=1, text=b"") -> Result:
         else:
             start, step, quantiles = fields
             steps = quantiles.shape[1]
-            forecasts.append((order, meter, start, step, steps, offset, False, 0))
+            forecasts.append((order, meter, start, 0, step, steps, offset, PREDICT, False, 0))
             numbers += [quantiles.ravel(), np.zeros(steps, np.float32)]
             offset += quantiles.size + steps
-    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
     return Result(
+        engine=engine,
         names=[f"m{index}" for index in range(meters)],
         levels=levels,
         learned=np.array(learned, LEARNED),
-        forecasts=np.array(forecasts, FORECAST),
-        peaks=np.zeros(0, PEAK),
+        records=np.array(forecasts, RECORD),
         numbers=np.concatenate(numbers),
         rejects=[],
-        text=memoryview(text),
-        record_ends=ends,
-        record_meters=np.zeros_like(ends),
     )

@@ -3,10 +3,10 @@
 from msgspec import UNSET
 
 from metercast.stream.common.sites import FeederLayout
+from metercast.stream.common.weather import WEATHER_WORDS
 from metercast.stream.engine.feeders.feeder_records import AlertType, Outlook, moment, rounded
 from metercast.stream.engine.feeders.standing_alerts import Alerts
 from metercast.stream.engine.feeders.total import Forecast
-from metercast.stream.outputs.json_records import WEATHER_WORDS
 
 # Of the highest probability of an overload in any interval of the next 24 hours
 RAISE_AT, CLEAR_UNDER = 0.1, 0.02

@@ -1,13 +1,15 @@
 """Finds the meters that have fallen silent, on event time.
 
 A sweep comes after a set number of rows and looks only at their meters and stamps, so batching
-changes nothing. The fleet's clock is the lower median, over the meters in those rows, of each one's
-newest stamp. It takes two meters to set it, so no single clock can move it forward. It never
+changes nothing. The fleet's clock is the time that a majority of the meters in those rows have
+reached. It takes two meters to set it, so no single clock can move it forward. It never
 goes back, or the meters of a partition that lags would look idle whenever another one is read.
 """
 
 import numpy as np
 from numpy.typing import NDArray
+
+from metercast.stream.common.fleet_clock import fleet_clock
 
 _FEWEST_ROWS = 64  # between sweeps; a larger fleet has as many rows as meters
 _VACANT = 2**62
@@ -69,7 +71,7 @@ class IdleWatch:
             more = np.full(meters[-1] + 1 - len(self._heard), _VACANT)
             self._heard = np.concatenate([self._heard, more])
         if len(meters) > 1:
-            self._clock = max(self._clock, int(np.sort(newest)[(len(meters) - 1) // 2]))
+            self._clock = max(self._clock, fleet_clock(newest, majority=True))
         own = meters >= 0
         self._heard[meters[own]] = np.maximum(newest[own], self._clock)
         idle = np.flatnonzero(self._heard < self._clock - self._evict_after)

@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.settings import Emit, Settings
@@ -24,7 +23,8 @@ from metercast.stream.kafka.worker.worker_options import WorkerOptions, session_
 IDLE_SECONDS = 0.2
 LOOK_SECONDS = 2.0  # between looks at the lag, which also show that the broker is there
 RESTORE_SECONDS = 0.5  # of restoring, before the other partitions get their turn
-FIRST_POLL, LARGEST_POLL = 100, 10_000  # messages
+FIRST_POLL, _BYTES_A_NUMBER, _BYTES_A_RECORD = 6, 200  # of JSON, roughly
+LARGEST_POLL = 100, 10_000  # messages
 TRANSACTION_BYTES = 32 << 20
 
 log = logging.getLogger(__name__)
@@ -113,8 +113,8 @@ class Worker:
     def _drop(self, partitions: Iterable[Partition]) -> None:
         for partition in partitions:
             self._restoring.pop(partition, None)
-            if self._live.pop(partition, None):
-                self._reporter.release(partition.number)
+            if ledger := self._live.pop(partition, None):
+                self._reporter.release(ledger.shard.engine.id)
                 self._reader.assign(list(self._live))
 
     def _look(self) -> None:
@@ -158,14 +158,18 @@ class Worker:
         for messages in polled:
             ledger = self._live[messages.partition]
             notes = list(ledger.note_weather(self._weather.offsets)) if self._weather else []
-            work.append((ledger, notes, _kept(ledger.shard.take(messages))))
+            work.append((ledger, notes, list(ledger.shard.take(messages))))
         computed = time.perf_counter()
         if self._publish(work):
             ended = time.perf_counter()
             meters = sum(len(ledger.shard.engine) for ledger in self._live.values())
             self._reporter.batch(ended - started, meters)
             results = (each for *_, kept in work for each in kept if isinstance(each, Result))
-            size = sum(len(result.text) for result in results)
+            size = sum(
+                _BYTES_A_NUMBER * len(result.numbers)
+                + _BYTES_A_RECORD * (len(result.records) + len(result.notes))
+                for result in results
+            )
             load = max(size / TRANSACTION_BYTES, 4 * (ended - computed) / self._writer.seconds)
             count = sum(len(messages.offsets) for messages in polled)
             self._most = max(1, min(LARGEST_POLL, 4 * self._most, int(count / load)))
@@ -194,8 +198,8 @@ class Worker:
                 for note in notes:
                     self._writer.state(ledger, note)
             self._writer.commit(ledgers, self._fence)
-            for ledger, _, outcomes in work:
-                self._reporter.outcomes(ledger.shard.partition.number, outcomes)
+            for _, _, outcomes in work:
+                self._reporter.outcomes(outcomes)
             return True
         return False
 
@@ -241,13 +245,3 @@ class Worker:
         with suppress(ServiceError):  # an open transaction hides its offsets
             return all(self._member.committed(each) >= self._ends[each] for each in others)
         return False
-
-
-def _kept(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    """Copies that stay valid while the engine goes on."""
-    return [
-        replace(each, names=list(each.names), text=memoryview(bytes(each.text)))
-        if isinstance(each, Result)
-        else each
-        for each in outcomes
-    ]

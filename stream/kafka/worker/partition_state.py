@@ -65,7 +65,7 @@ class PartitionState:
             }
 
     def take(self, messages: Messages) -> Iterator[Outcome]:
-        """Work through messages as the outcomes are drawn. A result is valid until the next."""
+        """Work through messages as the outcomes are drawn."""
         self._waiting.update(
             zip(messages.offsets, zip(messages.keys, messages.values, strict=True), strict=True)
         )
@@ -160,13 +160,5 @@ def open_meter(record: bytes) -> tuple[bytes, dict[int, Original]]:
 
 
 def _without_records(result: Result) -> Result:
-    return replace(
-        result,
-        forecasts=result.forecasts[:0],
-        peaks=result.peaks[:0],
-        numbers=np.empty(0, np.float32),
-        text=memoryview(b""),
-        record_ends=result.record_ends[:0],
-        record_meters=result.record_meters[:0],
-        notes=[],
-    )
+    nothing = np.empty(0, np.float32)
+    return replace(result, records=result.records[:0], numbers=nothing, notes=[], note_places=[])

@@ -1,7 +1,6 @@
 """Tells the observers of committed work."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from metercast.stream.engine.observer import Observer
 from metercast.stream.kafka.worker.partition_state import Letter, Outcome
@@ -10,26 +9,22 @@ from metercast.stream.kafka.worker.partition_state import Letter, Outcome
 class Reporter:
     def __init__(self, observers: Sequence[Observer]) -> None:
         self._observers = observers
-        # Observers tell engines apart by the identity of their results' `names`.
-        self._names: dict[int, list[str]] = {}
 
-    def outcomes(self, partition: int, outcomes: Iterable[Outcome]) -> None:
-        names, rejects = self._names.setdefault(partition, []), []
+    def outcomes(self, outcomes: Iterable[Outcome]) -> None:
+        rejects = []
         for outcome in outcomes:
             if isinstance(outcome, Letter):
                 rejects.append(outcome.reject)
-            elif len(outcome.learned) or len(outcome.record_ends):
-                names[:] = outcome.names
+            elif not outcome.is_empty:
                 for observer in self._observers:
-                    observer.on_result(replace(outcome, names=names))
+                    observer.on_result(outcome)
         if rejects:
             for observer in self._observers:
                 observer.on_rejects(rejects)
 
-    def release(self, partition: int) -> None:
-        names = self._names.pop(partition, [])
+    def release(self, engine: int) -> None:
         for observer in self._observers:
-            observer.on_release(names)
+            observer.on_release(engine)
 
     def batch(self, seconds: float, meters: int) -> None:
         for observer in self._observers:

@@ -11,6 +11,7 @@ from metercast.stream.kafka.worker.group_topics import GroupTopics
 from metercast.stream.kafka.worker.partition_state import Letter, Outcome
 from metercast.stream.kafka.worker.snapshot_writer import Record, SnapshotWriter
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, transaction_seconds
+from metercast.stream.outputs.json_records import keyed_records
 
 _LONGEST_DETAIL = 1_000  # bytes
 
@@ -36,8 +37,8 @@ class Writer:
         send, topic = self.connect().send, self._options.out.topic
         for outcome in outcomes:
             if isinstance(outcome, Result):
-                self.size += len(outcome.text)
-                for meter, record in outcome.records():
+                for meter, record in keyed_records(outcome):
+                    self.size += len(record) + 1
                     send(topic, meter.encode(), record)
             elif isinstance(outcome, Letter):
                 self._letter(outcome)

@@ -72,7 +72,7 @@ def test_engines_are_kept_apart_and_take_their_meters_with_them():
     site.feed(series([1] * 3, meter="a") + series([3] * 3, meter="both"))
     site.feed(series([2] * 3, meter="b") + series([3] * 3, meter="both"), other)
     assert [each["last_value"] for each in site.get("meters")["meters"]] == [1, 2, 3]
-    site.recorder.on_release(other.meter_index.names)
+    site.recorder.on_release(other.id)
     assert site.names() == ["a", "both"]
 
 

@@ -10,7 +10,9 @@ NOW, HOUR = 20_000 * DAY, 3600
 
 
 def hear(activity, names, stamps, events=(), evicted=()):
-    made = result([*(reading(m, NOW + t, 1.0) for m, t in stamps.items()), *events], (0.5,))
+    made = result(
+        [*(reading(m, NOW + t, 1.0) for m, t in stamps.items()), *events], (0.5,), engine=id(names)
+    )
     activity.update(replace(made, names=names, evicted=list(evicted)))
     return activity.census()
 
@@ -46,7 +48,7 @@ def test_engines_keep_their_own_clocks_until_released():
     activity, behind = Activity(), list("ab")
     hear(activity, behind, {0: 0, 1: 0})
     assert hear(activity, list("cd"), {0: 9 * DAY, 1: 9 * DAY}) == (4, 0)
-    activity.release(behind)
+    activity.release(id(behind))
     assert activity.census() == (2, 0)
 
 

@@ -43,6 +43,6 @@ def test_engines_that_share_slot_numbers_are_scored_apart():
             for result in engine.process(batch(series(load(200) * (1 + index))[at : at + 20])):
                 together.update(result)
                 alone[index].update(result)
-    together.release(engines[0].meter_index.names)
+    together.release(engines[0].id)
     assert together.scores.scored.sum() > 0
     assert (together.scores.covered == sum(audit.scores.covered for audit in alone)).all()

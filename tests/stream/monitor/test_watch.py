@@ -45,5 +45,5 @@ def test_an_evicted_or_released_meter_is_withdrawn():
     assert not give(forecast(0, 0, 1800, PATHS), evicted=[0])
     names[0] = ODD
     assert give(forecast(0, 0, 1800, PATHS), evicted=[0])
-    metrics.on_release(names)
+    metrics.on_release(0)
     assert not give(reading(0, 0, 1.0))

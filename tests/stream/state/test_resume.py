@@ -12,6 +12,7 @@ from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.observer import Observer
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.outputs.json_records import encode
 from metercast.stream.state.generation import Generation
 from metercast.stream.state.resumed_output import ResumedFile
 from support.command import HEADER, rows
@@ -49,8 +50,8 @@ def csv(path, lines):
 def stateless(path, settings=SHORT):
     engine, text = Engine(settings), b""
     for batch in read_files([str(path)], ReadOptions()):
-        text += b"".join(result.text for result in engine.process(batch))
-    return text + b"".join(result.text for result in engine.finish(for_good=False))
+        text += b"".join(encode(result).text for result in engine.process(batch))
+    return text + b"".join(encode(result).text for result in engine.finish(for_good=False))
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 from metercast.stream.state import format as state_format
 from metercast.stream.state.format import DamagedState, pack, unpack
 from metercast.stream.state.snapshot import inspect_meter, restore, save_head, save_meter
@@ -26,7 +27,7 @@ def restored(settings, head, meters):
 
 def output(results):
     results = list(results)
-    return b"".join(r.text for r in results), [str(x) for r in results for x in r.rejects]
+    return b"".join(encode(r).text for r in results), [str(x) for r in results for x in r.rejects]
 
 
 def awkward_rows():

@@ -8,6 +8,7 @@ from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.outputs.json_records import encode
 from support.command import HEADER, metercast, records
 from support.engine import run
 from support.feeders import homes, rows_of, sites_of
@@ -33,7 +34,7 @@ def test_files_in_the_order_of_meters_are_put_in_time_order(tmp_path, files):
     paths = by_meter(tmp_path) if files == 3 else [csv(tmp_path / "all.csv", sorted(ROWS))]
     engine = Engine(Settings(Emit.DAY), sites=sites_of(3))
     batches = list(read_files(paths, ReadOptions(by_time=True)))
-    text = b"".join(result.text for batch in batches for result in engine.process(batch))
+    text = b"".join(encode(result).text for batch in batches for result in engine.process(batch))
     assert text == run(ROWS, sites=sites_of(3), emit=Emit.DAY).text
     assert len(batches) <= 2
 

@@ -9,6 +9,7 @@ import pytest
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 from metercast.stream.state import snapshot
 from support.engine import DAY, HOUR, at, batch
 
@@ -57,7 +58,7 @@ def output(rows, sites, settings, size):
         blobs = [snapshot.save_meter(engine, name) for name in snapshot.stored_names(engine)]
         head, engine = snapshot.save_head(engine), Engine(settings, sites=sites)
         snapshot.restore(engine, head, blobs, "here")
-    return b"".join(result.text for result in [*results, *engine.finish()])
+    return b"".join(encode(result).text for result in [*results, *engine.finish()])
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -7,6 +7,7 @@ import pytest
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
+from metercast.stream.outputs.json_records import encode
 from metercast.stream.state import snapshot
 from support.engine import DAY, HOUR, batch
 from support.feeders import homes, rows_of, sites_of
@@ -27,7 +28,7 @@ def restored(engine, sites, blobs=None):
 
 
 def text(results):
-    return b"".join(result.text for result in results)
+    return b"".join(encode(result).text for result in results)
 
 
 def records(engine, rows, kind):

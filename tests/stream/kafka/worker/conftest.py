@@ -21,6 +21,7 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
 from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
+from metercast.stream.outputs.json_records import encode, keyed_records
 from support.broker import consume, create, producer
 
 PATIENCE = 120  # seconds; only a guard against hanging
@@ -52,7 +53,7 @@ class Running(Observer):
 
     def on_result(self, result):
         self.learned += len(result.learned)
-        self.records += len(result.record_ends)
+        self.records += len(encode(result).ends)
 
     def on_rejects(self, rejects):
         self.rejects += rejects
@@ -63,7 +64,7 @@ class Running(Observer):
     def on_restore(self, seconds):
         self.restores += 1
 
-    def on_release(self, names):
+    def on_release(self, engine):
         self.releases += 1
 
     def on_broker(self, up):
@@ -151,7 +152,7 @@ class Group:
             path.write_bytes(b"".join(line + b"\n" for line in lines))
             for batch in read_files([str(path)], ReadOptions(zone)):
                 for result in engine.process(batch):
-                    for meter, record in result.records():
+                    for meter, record in keyed_records(result):
                         by_meter[meter].append(record)
         assert by_meter
         return by_meter

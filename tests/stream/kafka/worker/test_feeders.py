@@ -15,6 +15,7 @@ from metercast.stream.kafka.clients.interface import LEARN, MARK
 from metercast.stream.kafka.publisher import feed
 from metercast.stream.kafka.worker.group_admin import stored_meters
 from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
+from metercast.stream.outputs.json_records import keyed_records
 from support.broker import producer
 from support.engine import HOUR, batch
 from support.feeders import homes, rows_of, sites_of
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.kafka
 def alone(settings, sites, rows):
     by_key = defaultdict(list)
     for result in Engine(settings, sites=sites).process(batch(rows)):
-        for key, record in result.records():
+        for key, record in keyed_records(result):
             by_key[key].append(record)
     return by_key
 

@@ -8,6 +8,7 @@ from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Unit, Values
 from metercast.stream.kafka.source import read_topic
+from metercast.stream.outputs.json_records import encode
 from support.broker import consume
 
 pytestmark = pytest.mark.kafka
@@ -16,7 +17,7 @@ OPTIONS = ReadOptions(values=Values.REGISTER, unit=Unit.WH)
 
 def forecasts(batches, settings):
     engine = Engine(settings)
-    texts = [bytes(result.text) for batch in batches for result in engine.process(batch)]
+    texts = [bytes(encode(result).text) for batch in batches for result in engine.process(batch)]
     return b"".join(texts).splitlines()
 
 
