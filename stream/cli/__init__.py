@@ -16,7 +16,8 @@ def main() -> None:
     from metercast.stream.cli.app import app
 
     logging.getLogger("metercast").addHandler(SayHandler())
-    logging.getLogger("metercast.stream.inputs.normalise").setLevel(logging.INFO)
+    for package in ("inputs", "job"):
+        logging.getLogger(f"metercast.stream.{package}").setLevel(logging.INFO)
     try:
         app(prog_name="metercast", obj=shutdown)
     except OutputClosed:

@@ -1,44 +1,57 @@
-"""The options that several commands share, each defined once."""
+"""Turns the declared options into the parameters of commands."""
 
+import inspect
+from collections.abc import Callable, Collection
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from metercast.stream.cli.config import load_config
 from metercast.stream.cli.terminal import use_json_logs
-from metercast.stream.common.errors import InputError
-from metercast.stream.common.settings import (
-    DAY,
-    DEFAULT_LEVELS,
-    MAX_THREADS,
-    SHORTEST_INTERVAL,
-    parse_duration,
-)
-from metercast.stream.inputs.parsing.read_options import DateOrder, Stamps, Unit, Values
-from metercast.stream.job.endpoints import is_live
+from metercast.stream.common.options import Option, options_of
+from metercast.stream.common.settings import Settings
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 
-LEVELS = ",".join(f"{level:g}" for level in DEFAULT_LEVELS)
-_EVICT_AFTER = 180 * DAY
+Command = TypeVar("Command", bound=Callable[..., None])
+# The many options that describe a file's format come last in a command's help.
+_ABOUT_FILES = options_of(ReadOptions).keys() - options_of(Settings).keys()
 
 
-def interval_seconds(text: str | None) -> int:
-    if text is None:
-        return 0
-    if not SHORTEST_INTERVAL <= (seconds := parse_duration(text, "--interval")) <= DAY:
-        raise InputError(f"--interval must be from 1m to 1d, not {text}")
-    return seconds
+def takes(group: type, only: Collection[str] = (), **defaults: Any) -> Callable[[Command], Command]:
+    """Give a command the options of a dataclass, or `only` some, in place of its `**keywords`."""
+
+    def extend(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "keywords"]
+        added = [
+            _parameter(each, defaults.get(keyword, each.default))
+            for keyword, each in options_of(group).items()
+            if keyword in only or not only
+        ]
+        added.sort(key=lambda p: p.name in _ABOUT_FILES)
+        own = [p.replace(kind=p.KEYWORD_ONLY) for p in own]
+        last = [p for p in own if p.name in ("log_format", "config")]
+        parameters = [*(p for p in own if p not in last), *added, *last]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        return command
+
+    return extend
 
 
-def eviction_seconds(text: str | None, sources: list[str]) -> int:
-    """0 stands for never, which is the default for files."""
-    if text is None:
-        return _EVICT_AFTER if any(source == "-" or is_live(source) for source in sources) else 0
-    if text.strip().lower() == "never":
-        return 0
-    if not (seconds := parse_duration(text, "--evict-after (unless never)")):
-        raise InputError(f"--evict-after must be at least 1s, or never, not {text}")
-    return seconds
+def _parameter(declared: Option, default: Any) -> inspect.Parameter:
+    kind: Any = list[str] if declared.is_repeatable else str if declared.parse else declared.type
+    details = {"min": declared.least, "max": declared.most, "case_sensitive": False}
+    parts = (
+        kind | None if default is None else kind,
+        option(declared.flag, declared.metavar, declared.help, **details),
+    )
+    return inspect.Parameter(
+        declared.keyword,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=default,
+        annotation=Annotated[parts],
+    )
 
 
 def option(flag: str, metavar: str | None, help: str, **details: Any) -> Any:
@@ -84,79 +97,3 @@ Config = Annotated[
         is_eager=True,
     ),
 ]
-Listen = Annotated[
-    str | None,
-    option(
-        "--listen",
-        "HOST:PORT",
-        "Serve the dashboard, /api/, /metrics and probes until stopped. PORT alone means loopback.",
-    ),
-]
-Zone = Annotated[
-    str,
-    option("--tz", "ZONE", "The meters' IANA zone, for the calendar and stamps without an offset."),
-]
-Weather = Annotated[
-    str | None,
-    option("--weather", "SOURCE", "A file or topic of timestamp,temperature[,issued_at][,region]."),
-]
-Sites = Annotated[
-    str | None,
-    option(
-        "--sites", "FILE", "A file of meter,feeder[,latitude,longitude,region,feeder_limit_kw]."
-    ),
-]
-Country = Annotated[
-    str | None, option("--country", "CODE", "Whose public holidays count: GB-ENG, AU-VIC, DE.")
-]
-Threads = Annotated[
-    int | None,
-    option(
-        "--threads",
-        "NUMBER",
-        "Threads that share the meters. Default: the usable CPUs, at most 8.",
-        min=1,
-        max=MAX_THREADS,
-    ),
-]
-EvictAfter = Annotated[
-    str | None,
-    option(
-        "--evict-after",
-        "DURATION|never",
-        "Forget a meter that is silent for so long. Default: 180d, but never for files.",
-    ),
-]
-MaxMeters = Annotated[
-    int | None,
-    option(
-        "--max-meters",
-        "NUMBER",
-        "Reject the readings of further meters. Default: what fits in 70% of the memory.",
-        min=1,
-    ),
-]
-Interval = Annotated[
-    str | None,
-    option("--interval", "DURATION", "Time between readings (30m); else found for each meter."),
-]
-Rejects = Annotated[
-    str | None, option("--rejects", "FILE", "Write every unused row here, as JSON lines.")
-]
-StampsOption = Annotated[
-    Stamps | None, option("--stamps", None, "Which edge of its interval a stamp marks.")
-]
-ValuesOption = Annotated[
-    Values | None, option("--values", None, "Energy per interval, mean power or a running total.")
-]
-UnitOption = Annotated[
-    Unit | None, option("--unit", "Wh|kWh|MWh|W|kW", "The values' unit.", case_sensitive=False)
-]
-DateOrderOption = Annotated[
-    DateOrder | None, option("--date-order", None, "How to read a date such as 03/04/2024.")
-]
-MeterColumn = Annotated[
-    str | None, option("--meter-column", "NAME", "The column that names the meter.")
-]
-TimeColumn = Annotated[str | None, option("--time-column", "NAME", "The column of timestamps.")]
-ValueColumn = Annotated[str | None, option("--value-column", "NAME", "The column of readings.")]

@@ -1,9 +1,12 @@
 """A progress bar for long work."""
 
 import sys
+from typing import Self
+
+from metercast.stream.job.control import Progress
 
 
-class ProgressBar:
+class ProgressBar(Progress):
     """Draws on standard error if that is a terminal, and leaves nothing behind."""
 
     def __init__(self, title: str, wanted: bool = True) -> None:
@@ -25,7 +28,7 @@ class ProgressBar:
             )
             self._task = self._bar.add_task("", total=None)
 
-    def __enter__(self) -> "ProgressBar":
+    def __enter__(self) -> Self:
         if self._bar:
             self._bar.start()
         return self

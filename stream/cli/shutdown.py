@@ -8,6 +8,7 @@ from contextlib import suppress
 from types import FrameType
 
 from metercast.stream.cli.terminal import log_line
+from metercast.stream.job.control import Control
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
@@ -15,7 +16,7 @@ _SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 _ECHO_SECONDS = 0.5
 
 
-class Shutdown:
+class Shutdown(Control):
     """Ends the process at once while there is nothing to lose, and gracefully after `defer`.
 
     Imports, compilation and a connection attempt cannot be asked to stop, and an exception
@@ -24,8 +25,7 @@ class Shutdown:
     """
 
     def __init__(self) -> None:
-        self.stopping = threading.Event()
-        self.expected = False  # a signal is the normal end of this run, as for an endless source
+        super().__init__()
         self._deferred = False
         self._signal = 0
         self._signalled_at = 0.0
@@ -42,12 +42,6 @@ class Shutdown:
     def defer(self) -> None:
         """From now on a signal only sets `stopping`."""
         self._deferred = True
-
-    def wait(self) -> None:
-        """Sleep until a signal comes, which is then the normal end."""
-        self.expected = self._deferred = True
-        while not self.stopping.is_set():
-            time.sleep(0.1)
 
     @property
     def status(self) -> int:

@@ -3,9 +3,11 @@
 import re
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.options import option
 
 DAY = 86_400
 DEFAULT_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -38,6 +40,32 @@ def parse_levels(text: str) -> tuple[float, ...]:
         return tuple(sorted({float(f"{float(part):g}") for part in text.split(",")}))
     except ValueError:
         raise InputError(f"--quantiles takes numbers such as 0.1,0.5,0.9, not {text!r}") from None
+
+
+def parse_interval(text: str) -> int:
+    if not SHORTEST_INTERVAL <= (seconds := parse_duration(text, "--interval")) <= DAY:
+        raise InputError(f"--interval must be from 1m to 1d, not {text}")
+    return seconds
+
+
+def parse_eviction(text: str) -> int:
+    """Seconds, or 0 for never."""
+    if text.strip().lower() == "never":
+        return 0
+    if not (seconds := parse_duration(text, "--evict-after (unless never)")):
+        raise InputError(f"--evict-after must be at least 1s, or never, not {text}")
+    return seconds
+
+
+def zone_option() -> Any:
+    help = "The meters' IANA zone, for the calendar and stamps without an offset."
+    return option("UTC", "ZONE", help, keyword="tz")
+
+
+def interval_option() -> Any:
+    """The seconds between readings, or 0 to find them for each meter."""
+    help = "Time between readings (30m); else found for each meter."
+    return option(0, "DURATION", help, parse=parse_interval)
 
 
 def find_zone(name: str) -> ZoneInfo:
@@ -76,15 +104,52 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Settings:
-    emit: Emit = Emit.READING
-    horizon: Horizon = Horizon(seconds=DAY)
-    levels: tuple[float, ...] = DEFAULT_LEVELS
-    zone: str = "UTC"
-    interval: int = 0  # seconds between readings; 0 finds it for each meter
-    country: str = ""  # whose public holidays count, such as GB or AU-VIC
-    threads: int = 1  # they share the meters; the output is the same for any number
-    evict_after: int = 0  # seconds of silence after which a meter is forgotten; 0 is never
-    max_meters: int = 0  # further meters are refused; 0 is no limit
+    """What the engine forecasts. A `max_meters` or an `evict_after` of 0 sets no limit."""
+
+    emit: Emit = option(
+        Emit.READING, None, "Forecast after every reading, from each local midnight, or once."
+    )
+    horizon: Horizon = option(
+        Horizon(seconds=DAY),
+        "LENGTH",
+        "Steps (48) or a duration (24h).",
+        parse=Horizon.parse,
+        default="24h",
+    )
+    levels: tuple[float, ...] = option(
+        DEFAULT_LEVELS,
+        "LEVELS",
+        "Levels to forecast.",
+        keyword="quantiles",
+        parse=parse_levels,
+        default=",".join(map(str, DEFAULT_LEVELS)),
+    )
+    zone: str = zone_option()
+    interval: int = interval_option()
+    country: str = option(
+        "", "CODE", "Whose public holidays count: GB-ENG, AU-VIC, DE.", default=None
+    )
+    threads: int = option(
+        1,
+        "NUMBER",
+        "Threads that share the meters. Default: the usable CPUs, at most 8.",
+        default=None,
+        least=1,
+        most=MAX_THREADS,
+    )
+    evict_after: int = option(
+        0,
+        "DURATION|never",
+        "Forget a meter that is silent for so long. Default: 180d, but never for files.",
+        parse=parse_eviction,
+    )
+    max_meters: int = option(
+        0,
+        "NUMBER",
+        "Reject the readings of further meters. Default: what fits in 70% of the memory.",
+        default=None,
+        least=1,
+    )
 
     def __post_init__(self) -> None:
         if not 1 <= self.threads <= MAX_THREADS:

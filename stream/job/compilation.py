@@ -1,12 +1,13 @@
 """Explains the pause when numba compiles."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
 
-from metercast.stream.cli.terminal import say
+log = logging.getLogger(__name__)
 
 
 class _CompileNotice(event.Listener):
@@ -15,7 +16,9 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said:
             self.said = True
-            say("compiling for this machine, which can take a minute; later runs reuse the result")
+            log.info(
+                "compiling for this machine, which can take a minute; later runs reuse the result"
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

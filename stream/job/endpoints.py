@@ -1,8 +1,9 @@
 """Turns the SOURCE and --out of a command line into batches of readings and a sink."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import InputError
@@ -15,12 +16,12 @@ if TYPE_CHECKING:
     from metercast.stream.engine.pipeline import Sink
 
 
-def check_files(sources: list[str], command: str) -> None:
+def check_files(sources: Sequence[str], command: str) -> None:
     if any(is_kafka(source) for source in sources):
         raise InputError(f"{command} reads files, not a Kafka topic")
 
 
-def check_distinct(sources: list[str], out: str) -> None:
+def check_distinct(sources: Sequence[str], out: str) -> None:
     for source in sources:
         if is_kafka(source) and is_kafka(out):
             same = KafkaUrl.parse(source) == KafkaUrl.parse(out)
@@ -30,7 +31,7 @@ def check_distinct(sources: list[str], out: str) -> None:
             raise InputError(f"the output is also the input {source}; write somewhere else")
 
 
-def check_standard_input(sources: list[str], weather: str | None, sites: str | None) -> None:
+def check_standard_input(sources: Sequence[str], weather: str | None, sites: str | None) -> None:
     if ["-" in sources, weather == "-", sites == "-"].count(True) > 1:
         raise InputError("only one of the readings, --weather and --sites can be standard input")
 
@@ -44,7 +45,10 @@ def is_live(source: str) -> bool:
 
 
 def open_source(
-    sources: list[str], options: ReadOptions, stop_at_end: bool, progress: Callable[[float], None]
+    sources: Sequence[str],
+    options: ReadOptions,
+    stop_at_end: bool,
+    progress: Callable[[float], None],
 ) -> Iterator["Readings"]:
     if not any(is_kafka(source) for source in sources):
         from metercast.stream.inputs.files import read_files
@@ -56,7 +60,7 @@ def open_source(
     return read_topic(url, options, stop_at_end)
 
 
-def only_topic(sources: list[str], options: ReadOptions) -> KafkaUrl:
+def only_topic(sources: Sequence[str], options: ReadOptions) -> KafkaUrl:
     if len(sources) > 1:
         raise InputError("a Kafka topic must be the only SOURCE")
     if options.date_order or options.columns != ReadOptions().columns:
@@ -65,6 +69,15 @@ def only_topic(sources: list[str], options: ReadOptions) -> KafkaUrl:
             "topic; give them to `metercast feed` instead"
         )
     return KafkaUrl.parse(sources[0])
+
+
+def open_resumed_sink(out: str, folder: Path) -> "Sink":
+    """Only a regular file can be cut back to a checkpoint."""
+    if out == "-" or is_kafka(out) or (os.path.exists(out) and not os.path.isfile(out)):
+        return open_sink(out)
+    from metercast.stream.state.resumed_output import ResumedFile
+
+    return ResumedFile(out, folder)
 
 
 def open_sink(out: str) -> "Sink":
@@ -76,7 +89,7 @@ def open_sink(out: str) -> "Sink":
 
 
 @contextmanager
-def open_rejects(path: str | None, others: list[str | None]) -> Iterator[Output | None]:
+def open_rejects(path: str | None, others: Sequence[str | None]) -> Iterator[Output | None]:
     """The file of `--rejects`, which none of the `others` may be. A clean run leaves it empty."""
     if path is None:
         yield None

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from metercast.stream.cli.terminal import say
 from metercast.stream.common.wording import count
 from metercast.stream.engine.feeders.feeder_records import Alert, AlertState, AlertType, Outlook
 from metercast.stream.engine.observer import Observer
@@ -41,11 +40,11 @@ class FeederLog(Observer):
     def summarise(self, saw_all: bool) -> None:
         """`saw_all` is false for a worker, which sees only its share of the meters."""
         words = ("feeder forecast", "estimate", "alert")
-        say(f"feeders: {', '.join(count(self._counts[word], word) for word in words)}")
+        log.info(f"feeders: {', '.join(count(self._counts[word], word) for word in words)}")
         if self._misplaced:
-            say(f"feeders: {count(self._misplaced, 'meter')} arrived on the wrong partition")
+            log.info(f"feeders: {count(self._misplaced, 'meter')} arrived on the wrong partition")
         if saw_all and self._unheard:
-            say(
+            log.info(
                 f"feeders: {len(self._unheard):,} of the {self._listed:,} members in --sites had "
                 f"no reading in this run, such as {shown(min(self._unheard))}"
             )

@@ -1,11 +1,11 @@
 """Tells the user about rejected rows without flooding the log."""
 
 import json
+import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
-from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Reason, Reject
 from metercast.stream.common.wording import count
@@ -15,6 +15,8 @@ from metercast.stream.outputs.sinks import Output
 SHOWN_PER_REASON = 5
 PERIOD_SECONDS = 60
 LONGEST_MESSAGE = 400
+
+log = logging.getLogger(__name__)
 
 
 class RejectLog:
@@ -49,9 +51,9 @@ class RejectLog:
             if self._in_period[reason] <= SHOWN_PER_REASON:
                 text = str(reject)[:LONGEST_MESSAGE]
                 self._first.setdefault(reason, text)
-                say(f"rejected {text}")
+                log.info(f"rejected {text}")
             elif self._in_period[reason] == SHOWN_PER_REASON + 1:
-                say(f"further {reason} rejects are only counted")
+                log.info(f"further {reason} rejects are only counted")
 
     @property
     def only_lone_totals(self) -> bool:
@@ -67,7 +69,7 @@ class RejectLog:
         reasons = ", ".join(f"{n:,} {reason}" for reason, n in self.counts.most_common())
         return f"{self.counts.total():,} rejected" + (f" ({reasons})" if reasons else "")
 
-    def nothing_usable(self, sources: list[str]) -> InputError:
+    def nothing_usable(self, sources: Sequence[str]) -> InputError:
         names = ", ".join("standard input" if source == "-" else source for source in sources)
         if not self.counts:
             return InputError(f"no readings in {names}")
@@ -78,7 +80,7 @@ class RejectLog:
         for reason, seen in self._in_period.items():
             if seen > SHOWN_PER_REASON:
                 hidden = count(seen - SHOWN_PER_REASON, f"more {reason} reject")
-                say(f"{hidden} in the last minute")
+                log.info(f"{hidden} in the last minute")
         self._in_period.clear()
         self._period_start = self._clock()
 

@@ -1,13 +1,11 @@
-"""One forecasting job as `run` and `demo` carry it out: engine, reports and the web server."""
+"""Drives an engine from a source to a sink, counts its work and serves its metrics."""
 
+import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
-from metercast.stream.cli.progress import ProgressBar
-from metercast.stream.cli.shutdown import Shutdown
-from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.common.settings import Settings
@@ -19,7 +17,11 @@ from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.pipeline import Pipeline, Sink
 from metercast.stream.engine.results import Result
 from metercast.stream.job.compilation import announce_compilation
+from metercast.stream.job.control import Control, Progress
+from metercast.stream.job.feeder_log import FeederLog
 from metercast.stream.job.reject_log import RejectLog
+from metercast.stream.job.weather_log import WeatherLog
+from metercast.stream.job.weather_source import following
 from metercast.stream.monitor.address import Address
 from metercast.stream.outputs.sinks import Output
 
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from metercast.stream.state.folder import Folder
     from metercast.stream.state.resumed_input import Inputs
 
+log = logging.getLogger(__name__)
+
 
 class Job(Observer):
     """A context manager, which holds the port of `--listen` for as long as it is open."""
@@ -37,17 +41,24 @@ class Job(Observer):
     def __init__(
         self,
         settings: Settings,
-        shutdown: Shutdown,
-        bar: ProgressBar,
+        control: Control,
+        progress: Progress,
         live: bool = False,
         weather: Weather | None = None,
         rejects_file: Output | None = None,
         sites: Mapping[str, Site] | None = None,
     ) -> None:
         self.rejects = RejectLog(endless=live, file=rejects_file)
+        self.weather_log: WeatherLog | None = None
+        self.feeder_log: FeederLog | None = None
         self.readings = self.forecasts = self.peaks = self.ignored = self._evictions = 0
         self._worker_meters: int | None = None  # a worker has engines of its own
-        self._settings, self._shutdown, self._bar, self._live = settings, shutdown, bar, live
+        self._settings, self._control, self._progress, self._live = (
+            settings,
+            control,
+            progress,
+            live,
+        )
         self._engine = Engine(settings, weather, sites=sites)
         self._has_weather = weather is not None and weather.given
         self._observers: list[Observer] = [self]
@@ -75,7 +86,7 @@ class Job(Observer):
         registry, store, readiness = (
             new_registry(),
             MeterStore(),
-            Readiness(self._shutdown.stopping),
+            Readiness(self._control.stopping),
         )
         sites: dict[str, Site] = {}
         if feeder_set := self._engine.feeder_set:
@@ -96,14 +107,14 @@ class Job(Observer):
             self._metrics.board,
         )
         self._server = serve(address, registry, readiness, dashboard)
-        say(f"listening on {self._server.url}")
+        log.info(f"listening on {self._server.url}")
         return self._server.url
 
     def run(
         self, batches: Iterator[Readings], sink: Sink, observers: Sequence[Observer] = ()
     ) -> None:
         """Forecast to the end of the source or until a signal, and close both source and sink."""
-        pipeline = Pipeline(self._engine, sink, [*self._observers, *observers], self._live)
+        pipeline = Pipeline(self._engine, sink, self._watching(observers), self._live)
         self._drive(pipeline, batches, sink)
 
     def resume(
@@ -115,18 +126,17 @@ class Job(Observer):
         observers: Sequence[Observer] = (),
     ) -> None:
         """As `run`, from the state in a locked folder and with a checkpoint `every` seconds."""
-        from metercast.stream.job.weather_source import following
         from metercast.stream.state.durable import DurablePipeline
 
-        watching = [*self._observers, *observers]
+        watching = self._watching(observers)
         pipeline = DurablePipeline(self._engine, sink, folder, inputs, every, watching, self._live)
         with announce_compilation():
             batches = pipeline.restore()
         if meters := len(self._engine):
-            say(f"resuming {count(meters, 'meter')} from {folder.path}")
+            log.info(f"resuming {count(meters, 'meter')} from {folder.path}")
         if self._metrics:
             self._metrics.on_meters(meters)
-        self._drive(pipeline, following(self._engine.weather, batches), sink)
+        self._drive(pipeline, batches, sink)
         self.ignored = pipeline.ignored
 
     def work(self, options: "WorkerOptions", observers: Sequence[Observer] = ()) -> None:
@@ -134,28 +144,42 @@ class Job(Observer):
         from metercast.stream.kafka.worker.supervisor import run_worker
 
         self._worker_meters, weather = 0, self._engine.weather
-        with self._bar, announce_compilation(), ExitStack() as stack:
+        with self._progress, announce_compilation(), ExitStack() as stack:
             if close := getattr(weather, "close", None):
                 stack.callback(close)
-            watching = [*self._observers, *observers]
+            watching = self._watching(observers)
             try:
-                run_worker(options, self._settings, weather, watching, self._shutdown.stopping)
+                run_worker(options, self._settings, weather, watching, self._control.stopping)
             except BrokenPipeError as error:  # typer would exit without a word
                 raise ServiceError(f"a connection of the Kafka client broke: {error}") from error
 
     def _drive(self, pipeline: Pipeline, batches: Iterator[Readings], sink: Sink) -> None:
-        with closing(sink), self._bar, announce_compilation(), ExitStack() as stack:
-            if close := getattr(batches, "close", None):
-                stack.callback(close)
-            pipeline.run(batches, self._shutdown.stopping)
+        with (
+            closing(sink),
+            self._progress,
+            announce_compilation(),
+            closing(following(self._engine.weather, batches)) as followed,
+        ):
+            pipeline.run(followed, self._control.stopping)
+
+    def _watching(self, others: Sequence[Observer]) -> list[Observer]:
+        return [*self._observers, *filter(None, [self.weather_log, self.feeder_log]), *others]
+
+    def require_readings(self, sources: Sequence[str]) -> None:
+        if not (self.readings or self._control.stopping.is_set()):
+            raise self.rejects.nothing_usable(sources)
 
     def summarise(self) -> None:
+        if self.weather_log:
+            self.weather_log.summarise()
+        if self.feeder_log:
+            self.feeder_log.summarise(saw_all=self._worker_meters is None)
         meters = count((self._worker_meters or len(self._engine)) + self._evictions, "meter")
         if self._evictions:
             meters += f" ({self._evictions:,} evicted)"
         overlap = f"{self.ignored:,} ignored as overlap, " if self.ignored else ""
-        say(
-            f"{'stopped after ' if self._shutdown.stopping.is_set() else ''}"
+        log.info(
+            f"{'stopped after ' if self._control.stopping.is_set() else ''}"
             f"{count(self.readings, 'reading')} from {meters}, "
             f"{count(self.forecasts, 'forecast')}, {count(self.peaks, 'peak')}, "
             f"{overlap}{self.rejects.summary()}, "
@@ -163,27 +187,27 @@ class Job(Observer):
         )
 
     def keep_serving(self) -> None:
-        if self._server and not self._shutdown.stopping.is_set():
-            self._shutdown.expected = self._ended = True
-            say(f"the input has ended; still serving {self._server.url} (Ctrl-C stops)")
-            self._shutdown.wait()
+        if self._server and not self._control.stopping.is_set():
+            self._control.expected = self._ended = True
+            log.info(f"the input has ended; still serving {self._server.url} (Ctrl-C stops)")
+            self._control.wait()
 
     def on_rejects(self, rejects: list[Reject]) -> None:
         self.rejects.add(rejects)
 
     def on_result(self, result: Result) -> None:
-        self._shutdown.defer()
+        self._control.defer()
         self.readings += len(result.learned)
         self.forecasts += len(result.forecasts)
         self.peaks += len(result.peaks)
         if self._worker_meters is not None:
             self._note_evictions(len(result.evicted))
-        self._bar.describe(
+        self._progress.describe(
             f"{count(self.readings, 'reading')}, {count(self.forecasts, 'forecast')}"
         )
 
     def on_batch(self, seconds: float, meters: int) -> None:
-        self._shutdown.defer()
+        self._control.defer()
         self.rejects.tick()
         if self._worker_meters is None:
             self._note_evictions(self._engine.evictions - self._evictions)
@@ -192,7 +216,7 @@ class Job(Observer):
 
     def on_idle(self) -> None:
         if self._worker_meters is not None:  # it has a group to leave
-            self._shutdown.defer()
+            self._control.defer()
         self.rejects.tick()
 
     def _note_evictions(self, meters: int) -> None:

@@ -1,5 +1,6 @@
 """Tells the user about unusable weather rows, and about forecasts that lacked good weather."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -7,7 +8,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from metercast.stream.cli.terminal import say
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_STALE
 from metercast.stream.common.wording import count
 from metercast.stream.engine.observer import Observer
@@ -19,6 +19,8 @@ _TROUBLES = {
     WEATHER_MISSING: ("missing", "has steps without a usable temperature"),
     WEATHER_STALE: ("stale", "rests on an issue over 48 hours old"),
 }
+
+log = logging.getLogger(__name__)
 
 
 class WeatherLog(Observer):
@@ -39,7 +41,7 @@ class WeatherLog(Observer):
             if first:
                 forecast = result.forecasts[rows[0]]
                 start = datetime.fromtimestamp(int(forecast["start"]), UTC)
-                say(
+                log.info(
                     f"{word} weather: the forecast for {shown(result.names[forecast['meter']])} "
                     f"from {start:%Y-%m-%dT%H:%M:%SZ} {trouble}; further ones are counted"
                 )
@@ -54,7 +56,7 @@ class WeatherLog(Observer):
         self.rejects.tick()
         if self._endless and self._clock() - self._said_at >= PERIOD_SECONDS:
             for word, number in (+self._unsaid).items():
-                say(f"{word} weather in {count(number, 'more forecast')} in the last minute")
+                log.info(f"{word} weather in {count(number, 'more forecast')} in the last minute")
             self._unsaid.clear()
             self._said_at = self._clock()
 
@@ -63,4 +65,4 @@ class WeatherLog(Observer):
         if self.rejects.counts:
             parts.append(f"of its rows {self.rejects.summary()}")
         if parts:
-            say(f"weather: {', '.join(parts)}")
+            log.info(f"weather: {', '.join(parts)}")

@@ -1,6 +1,6 @@
 """Opens the weather of `--weather`, which is a file or a topic."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.sites import Site
@@ -29,7 +29,7 @@ def open_weather(
     return read_weather(source, regions, decode, on_rejects)
 
 
-def following(weather: Weather, batches: Iterator[Readings]) -> Iterator[Readings]:
+def following(weather: Weather, batches: Iterator[Readings]) -> Generator[Readings, None, None]:
     """The same batches, with a weather topic brought up to date before each, and closed after."""
     try:
         for batch in batches:

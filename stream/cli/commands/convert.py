@@ -9,8 +9,8 @@ from metercast.stream.cli import options
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.wording import count
-from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
+from metercast.stream.job.job_options import InputOptions
 from metercast.stream.outputs.sinks import Output
 
 
@@ -33,39 +33,28 @@ class _WholeLines(io.RawIOBase):
         return len(data)
 
 
+@options.takes(InputOptions)
 def convert(
     context: typer.Context,
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="Files of readings, or -.")],
-    tz: options.Zone = "UTC",
-    stamps: options.StampsOption = None,
-    values: options.ValuesOption = None,
-    unit: options.UnitOption = None,
-    interval: options.Interval = None,
-    date_order: options.DateOrderOption = None,
-    meter_column: options.MeterColumn = None,
-    time_column: options.TimeColumn = None,
-    value_column: options.ValueColumn = None,
-    rejects_path: options.Rejects = None,
     config: options.Config = None,
+    **keywords: Any,
 ) -> None:
     """Print files as they are understood.
 
     The result is CSV: meter,timestamp,value, in UTC and in time order.
     """
-    step = options.interval_seconds(interval)
-    read_options = ReadOptions(
-        tz, stamps, values, date_order, meter_column, time_column, value_column, unit, step
-    )
+    chosen = InputOptions.of(files, **keywords)
     endpoints.check_files(files, "convert")
     endpoints.check_distinct(files, "-")
 
     from metercast.stream.cli.readings_printer import convert as write_csv
     from metercast.stream.job.reject_log import RejectLog
 
-    unused = context.with_resource(endpoints.open_rejects(rejects_path, [*files]))
+    unused = context.with_resource(endpoints.open_rejects(chosen.rejects, files))
     rejects = RejectLog(file=unused)
     out = cast(BinaryIO, _WholeLines(context.obj))
-    written = write_csv(files, read_options, out, rejects.add)
+    written = write_csv(files, chosen.reading, out, rejects.add)
     if not written and rejects.only_lone_totals:  # understood, though it holds no interval
         out.write(b"meter,timestamp,value\n")
     elif not written:

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import combinations
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY, Emit, Settings
 from metercast.stream.common.wording import count
 from metercast.stream.job import endpoints, machine
+from metercast.stream.job.job_options import RunOptions
 from metercast.stream.monitor.address import Address
 from metercast.stream.outputs.sinks import NullSink, Output
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _LIVE_DAYS = 1800  # a day of the wall clock, at an interval a second
 
 
+@options.takes(RunOptions, only=("listen", "threads"))
 def demo(
     context: typer.Context,
     meters: Annotated[
@@ -54,9 +56,8 @@ def demo(
     live: Annotated[
         bool, option("--live", None, "After --days, keep the fleet moving on the dashboard.")
     ] = False,
-    listen: options.Listen = None,
-    threads: options.Threads = None,
     config: options.Config = None,
+    **keywords: Any,
 ) -> None:
     """Forecast a simulated fleet and show how it did.
 
@@ -64,6 +65,7 @@ def demo(
     `run --emit day`.
     """
     shutdown: Shutdown = context.obj
+    listen, threads = keywords["listen"], keywords["threads"]
     days = days or (21 if live else 60)
     if live and (save_readings or save_weather):
         raise InputError("--save-readings and --save-weather need a run that ends: drop --live")

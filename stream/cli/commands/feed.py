@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,14 +14,15 @@ from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.wording import count
-from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
+from metercast.stream.job.job_options import InputOptions
 from metercast.stream.kafka.url import KafkaUrl
 
 if TYPE_CHECKING:
     from metercast.stream.common.readings import Readings
 
 
+@options.takes(InputOptions)
 def feed(
     context: typer.Context,
     *,
@@ -45,31 +46,19 @@ def feed(
         str | None,
         option("--sites", "FILE", "Key each reading by its meter's feeder in this file."),
     ] = None,
-    tz: options.Zone = "UTC",
-    stamps: options.StampsOption = None,
-    values: options.ValuesOption = None,
-    unit: options.UnitOption = None,
-    interval: options.Interval = None,
-    date_order: options.DateOrderOption = None,
-    meter_column: options.MeterColumn = None,
-    time_column: options.TimeColumn = None,
-    value_column: options.ValueColumn = None,
-    rejects_path: options.Rejects = None,
     config: options.Config = None,
+    **keywords: Any,
 ) -> None:
     """Publish files to a Kafka topic as readings."""
     shutdown: Shutdown = context.obj
     sources = files or ["-"]
-    step = options.interval_seconds(interval)
-    read_options = ReadOptions(
-        tz, stamps, values, date_order, meter_column, time_column, value_column, unit, step
-    )
+    chosen = InputOptions.of(sources, **keywords)
     endpoints.check_files(sources, "feed")
     endpoints.check_standard_input(sources, None, sites)
     url = KafkaUrl.parse(topic)
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate must be a positive number of readings a second, not {rate:g}")
-    shutdown.expected = live = any(endpoints.is_live(file) for file in sources)
+    shutdown.expected = live = chosen.is_live
 
     from metercast.stream.common.sites import feeders_of
     from metercast.stream.inputs.files import read_files
@@ -78,8 +67,8 @@ def feed(
     from metercast.stream.kafka.publisher import feed as publish
 
     feeders = feeders_of(read_sites(sites))
-    read_options = replace(read_options, by_time=bool(feeders))
-    unused = context.with_resource(endpoints.open_rejects(rejects_path, [*sources, sites]))
+    read_options = replace(chosen.reading, by_time=bool(feeders))
+    unused = context.with_resource(endpoints.open_rejects(chosen.rejects, [*sources, sites]))
     rejects = RejectLog(endless=live, file=unused)
 
     def batches(bar: ProgressBar) -> Iterator["Readings"]:

@@ -1,7 +1,7 @@
 """`metercast view`"""
 
 from contextlib import closing
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,12 +9,13 @@ from metercast.stream.cli import options
 from metercast.stream.cli.options import option
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
-from metercast.stream.common.settings import find_zone
+from metercast.stream.common.options import from_keywords
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.monitor.address import Address
 
 
+@options.takes(ReadOptions)
 def view(
     context: typer.Context,
     forecasts: Annotated[
@@ -32,13 +33,9 @@ def view(
     max_meters: Annotated[
         int, option("--max-meters", "NUMBER", "Show no more meters than this.", min=1)
     ] = 250_000,
-    tz: options.Zone = "UTC",
-    stamps: options.StampsOption = None,
-    values: options.ValuesOption = None,
-    unit: options.UnitOption = None,
-    interval: options.Interval = None,
     log_format: options.LogFormatOption = options.LogFormat.TEXT,
     config: options.Config = None,
+    **keywords: Any,
 ) -> None:
     """Show the whole fleet of several workers on one page.
 
@@ -46,11 +43,9 @@ def view(
     """
     shutdown: Shutdown = context.obj
     shutdown.expected = True
-    find_zone(tz)
+    read_options = from_keywords(ReadOptions, keywords)
     address = Address.parse(listen)
     topics = KafkaUrl.parse(forecasts), None if readings is None else KafkaUrl.parse(readings)
-    step = options.interval_seconds(interval)
-    read_options = ReadOptions(tz, stamps, values, unit=unit, interval=step)
 
     from metercast.stream.dashboard.api import Dashboard
     from metercast.stream.dashboard.collector import Collector
@@ -62,7 +57,7 @@ def view(
     store, readiness = MeterStore(), Readiness(shutdown.stopping)
     collector = Collector(store, max_meters)
     dashboard = Dashboard(
-        store, collector.summary, lambda: readiness.state, tz, board=collector.board
+        store, collector.summary, lambda: readiness.state, read_options.zone, board=collector.board
     )
     with closing(serve(address, new_registry(), readiness, dashboard)) as server:
         say(f"listening on {server.url}")

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.settings import find_zone
+from metercast.stream.common.options import option
+from metercast.stream.common.settings import find_zone, interval_option, zone_option
 
 
 class Stamps(StrEnum):
@@ -44,15 +45,17 @@ class DateOrder(StrEnum):
 class ReadOptions:
     """Overrides for reading a file. `None` leaves the choice to the reader."""
 
-    zone: str = "UTC"
-    stamps: Stamps | None = None
-    values: Values | None = None
-    date_order: DateOrder | None = None
-    meter_column: str | None = None
-    time_column: str | None = None
-    value_column: str | None = None
-    unit: Unit | None = None
-    interval: int = 0  # seconds; 0 finds it for each meter
+    zone: str = zone_option()
+    stamps: Stamps | None = option(None, None, "Which edge of its interval a stamp marks.")
+    values: Values | None = option(
+        None, None, "Energy per interval, mean power or a running total."
+    )
+    date_order: DateOrder | None = option(None, None, "How to read a date such as 03/04/2024.")
+    meter_column: str | None = option(None, "NAME", "The column that names the meter.")
+    time_column: str | None = option(None, "NAME", "The column of timestamps.")
+    value_column: str | None = option(None, "NAME", "The column of readings.")
+    unit: Unit | None = option(None, "Wh|kWh|MWh|W|kW", "The values' unit.")
+    interval: int = interval_option()
     by_time: bool = False  # whether files must give all meters' readings in one time order
 
     def __post_init__(self) -> None:

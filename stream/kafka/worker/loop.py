@@ -23,8 +23,8 @@ from metercast.stream.kafka.worker.worker_options import WorkerOptions, session_
 IDLE_SECONDS = 0.2
 LOOK_SECONDS = 2.0  # between looks at the lag, which also show that the broker is there
 RESTORE_SECONDS = 0.5  # of restoring, before the other partitions get their turn
-FIRST_POLL, _BYTES_A_NUMBER, _BYTES_A_RECORD = 6, 200  # of JSON, roughly
-LARGEST_POLL = 100, 10_000  # messages
+_BYTES_A_NUMBER, _BYTES_A_RECORD = 6, 200  # of JSON, roughly
+FIRST_POLL, LARGEST_POLL = 100, 10_000  # messages
 TRANSACTION_BYTES = 32 << 20
 
 log = logging.getLogger(__name__)
@@ -86,7 +86,7 @@ class Worker:
                 shard = ledger.shard
                 if self._settings.emit is Emit.LAST and self._keeps(ledger):
                     for result in shard.engine.finish(for_good=False):
-                        if not self._publish([(ledger, [], _kept([result]))]):
+                        if not self._publish([(ledger, [], list([result]))]):
                             break
                 if shard.purging or shard.offset > ledger.saved_offset:
                     self._snapshot(ledger)

@@ -4,9 +4,12 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.options import option
+from metercast.stream.common.settings import parse_duration
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.url import KafkaUrl
 
@@ -16,6 +19,40 @@ if TYPE_CHECKING:
 SNAPSHOT_SECONDS = 300.0
 SESSION_VARIABLE = "METERCAST_SESSION_SECONDS"
 TRANSACTION_VARIABLE = "METERCAST_TRANSACTION_SECONDS"
+
+
+@dataclass(frozen=True)
+class GroupOptions:
+    """The flags of a worker. But for `name`, they are fields of `WorkerOptions`."""
+
+    name: str | None = option(
+        None,
+        "NAME",
+        "Work from topic to topic in this consumer group, with state.",
+        keyword="group",
+    )
+    state_topic: str | None = option(None, "TOPIC", "Where the group keeps its snapshots.")
+    dead_letters: str | None = option(None, "TOPIC", "Where the group puts rejected messages.")
+    worker_id: str | None = option(None, "NAME", "This worker's own name in the group.")
+    snapshot_every: float | None = option(
+        None,
+        "DURATION",
+        "Time between a worker's snapshots.",
+        parse=partial(parse_duration, option="--snapshot-every"),
+    )
+
+    def __post_init__(self) -> None:
+        if self.name is None and self.given:
+            flag = next(iter(self.given)).replace("_", "-")
+            raise InputError(f"--{flag} is for a worker; add --group NAME")
+        if self.name is not None and not self.name.strip():
+            raise InputError("--group needs a name")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in vars(self).items() if key != "name" and value is not None
+        }
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 import re
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
 from typer.main import get_command
@@ -30,13 +29,12 @@ def test_a_run_does_not_import_river(readings):
     assert "river" not in imported
 
 
-def test_every_option_has_a_variable_and_is_documented():
-    page = (Path(__file__).parents[3] / "docs" / "cli.md").read_text()
+def test_every_option_has_a_variable_and_help():
     for command in COMMANDS.values():
         for parameter in command.params:
             if (flag := parameter.opts[0]).startswith("--"):
                 assert parameter.envvar == "METERCAST_" + flag[2:].upper().replace("-", "_")
-                assert f"`{flag}" in page
+                assert parameter.help
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def _results_are_their_keyed_records(monkeypatch):
 @pytest.mark.kafka
 def test_a_missing_topic_is_created_and_each_meter_keeps_its_order(url):
     sink = TopicSink(url)
-    sink.write(list((f"zähler {n % 10}", b"%d" % n) for n in range(1000)))
+    sink.write([(f"zähler {n % 10}", b"%d" % n) for n in range(1000)])
     sink.close()
     records = consume(url)
     assert len({record.partition for record in records}) > 1
@@ -40,7 +40,7 @@ def test_a_record_too_large_is_an_error(url, size):
     sink = TopicSink(url)
 
     def deliver():
-        sink.write(list([("m1", b"{}"), ("m2", b"x" * size), ("m3", b"{}")]))
+        sink.write([("m1", b"{}"), ("m2", b"x" * size), ("m3", b"{}")])
         sink.flush()
 
     with pytest.raises(ServiceError, match=rf"'m2'.*{size:,} bytes is too large"):
@@ -54,7 +54,7 @@ def test_a_low_limit_on_the_topic_loses_no_small_record(url):
     create(url, configs={"max.message.bytes": "5000"})
     values = [b"%0500d" % n for n in range(300)]
     sink = TopicSink(url)
-    sink.write(list(("m", value) for value in values))
+    sink.write([("m", value) for value in values])
     sink.close()
     assert [record.value for record in consume(url)] == values
 
