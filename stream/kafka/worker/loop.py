@@ -86,7 +86,7 @@ class Worker:
                 shard = ledger.shard
                 if self._settings.emit is Emit.LAST and self._keeps(ledger):
                     for result in shard.engine.finish(for_good=False):
-                        if not self._publish([(ledger, [], list([result]))]):
+                        if not self._publish([(ledger, [], [result])]):
                             break
                 if shard.purging or shard.offset > ledger.saved_offset:
                     self._snapshot(ledger)

@@ -81,7 +81,8 @@ def test_the_weather_is_never_overwritten(readings, tmp_path):
     assert path.read_text() == text
 
 
-def test_an_endless_run_counts_degraded_forecasts_once_a_minute(capsys):
+def test_an_endless_run_counts_degraded_forecasts_once_a_minute(caplog):
+    caplog.set_level("INFO")
     made = result([forecast(0, 0, 1800, [[1]])], (0.5,))
     made.forecasts["weather"] = WEATHER_STALE
     now = 0
@@ -90,6 +91,6 @@ def test_an_endless_run_counts_degraded_forecasts_once_a_minute(capsys):
         log.on_result(made)
         log.on_batch(0, 1)
         now += 1
-    first, *later = capsys.readouterr().err.splitlines()
+    first, *later = caplog.messages
     assert "'m0' from 1970-01-01T00:00:00Z" in first
-    assert later == ["metercast: stale weather in 60 more forecasts in the last minute"] * 2
+    assert later == ["stale weather in 60 more forecasts in the last minute"] * 2

@@ -1,5 +1,16 @@
+import logging
+
+import pytest
+
+from metercast.stream.cli.terminal import SayHandler
 from metercast.stream.common.readings import Origin, Reason, Reject
 from metercast.stream.job.reject_log import PERIOD_SECONDS, SHOWN_PER_REASON, RejectLog
+
+
+@pytest.fixture(autouse=True)
+def _logs_go_to_the_terminal(monkeypatch, caplog):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(logging.getLogger("metercast"), "handlers", [SayHandler()])
 
 
 def rejects(number, reason=Reason.LATE, detail="too old"):
