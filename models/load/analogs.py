@@ -12,7 +12,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import F, encode, fill, mean
+from metercast.models.core.floats import F, encode, fill, mean
 from metercast.models.load.layout import ANALOG_DAYS, COLUMNS, Model, day_of, locate
 
 SHIFTS, UNSHIFTED = 3, 1

@@ -8,8 +8,9 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move
 from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, clip, fill, mean
+from metercast.models.core.ridge import cell, solve
 from metercast.models.core.survival import km_mean_above
-from metercast.models.load.floats import F, clip, fill, mean
 from metercast.models.load.layout import (
     BASELINE_DAYS,
     BASELINE_TERMS,
@@ -27,7 +28,6 @@ from metercast.models.load.layout import (
     has_censoring,
     kind_of,
 )
-from metercast.models.load.ridge import cell, solve
 from metercast.models.load.timeline import BASELINE, FAST, OUTLOOK, SLOW, UNIT, VALUE, Timeline
 
 # Terms 0 to 6 are the weekdays. Temperature terms count in units of _DEGREES.

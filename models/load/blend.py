@@ -11,7 +11,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import F, clip
+from metercast.models.core.floats import F, clip
 from metercast.models.load.layout import (
     GRID,
     KNOTS,

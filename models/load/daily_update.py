@@ -8,8 +8,8 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, fill, mean
 from metercast.models.load import blend, costs, kernel_expert, linear_expert, peak
-from metercast.models.load.floats import F, fill, mean
 from metercast.models.load.layout import (
     ANALOG_DAYS,
     BASELINES,

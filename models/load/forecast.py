@@ -6,11 +6,11 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch, view
 from metercast.models.compiling.jit import compiled, inner
+from metercast.models.core.floats import F, clip, fill
+from metercast.models.core.simd_median import median_path
 from metercast.models.load import blend, kernel_expert, linear_expert, peak
-from metercast.models.load.floats import F, clip, fill
 from metercast.models.load.layout import ANALOG_DAYS, LEVELS, MIDDLE, PEAK_LANE, Model
 from metercast.models.load.leads import between_knots
-from metercast.models.load.median_path import median_path
 from metercast.models.load.timeline import OUTLOOK, Timeline, new_timeline, timeline_size
 
 _FURTHEST_START = 14  # days after today; a later forecast is made for the same weekday before that

@@ -6,6 +6,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, clip, decay, fill
 from metercast.models.load import costs
 from metercast.models.load.analogs import (
     BEFORE_LAST,
@@ -20,7 +21,6 @@ from metercast.models.load.analogs import (
     compare,
     shift_steps,
 )
-from metercast.models.load.floats import F, clip, decay, fill
 from metercast.models.load.layout import ANALOG_DAYS, NO_RESCALING, Model, day_of, locate
 from metercast.models.load.outcomes import MOST_STEPS, StepBlock, read_out
 from metercast.models.load.timeline import Timeline

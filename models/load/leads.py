@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import F
+from metercast.models.core.floats import F
 from metercast.models.load.layout import KNOTS, MAX_PERIOD
 
 _LOGS = np.log(np.maximum(np.arange(MAX_PERIOD + 1), 1))

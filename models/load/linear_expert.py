@@ -10,8 +10,9 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move, scratch, view
 from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, clip, fill, mean, or_zero
+from metercast.models.core.ridge import cell, solve
 from metercast.models.load import baseline
-from metercast.models.load.floats import F, clip, fill, mean, or_zero
 from metercast.models.load.layout import (
     CORRECTION_TERMS,
     ERRORS,
@@ -24,7 +25,6 @@ from metercast.models.load.layout import (
     locate,
 )
 from metercast.models.load.leads import between_knots, knot_lead
-from metercast.models.load.ridge import cell, solve
 from metercast.models.load.timeline import (
     BASELINE,
     BURST,

@@ -11,11 +11,11 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, decay, encode, fill, invert, mean, or_zero
+from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
 from metercast.models.load import costs as likeness
 from metercast.models.load import linear_expert
 from metercast.models.load.analogs import knee_of, standardise
-from metercast.models.load.floats import F, decay, encode, fill, invert, mean, or_zero
-from metercast.models.load.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
 from metercast.models.load.layout import (
     ANALOG_DAYS,
     BASELINE_DAYS,

@@ -6,7 +6,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import view
 from metercast.models.compiling.jit import inlined, inner
-from metercast.models.load.floats import fill
+from metercast.models.core.floats import fill
 from metercast.models.load.layout import BASELINE_DAYS, BASELINE_TERMS, Model
 
 (

@@ -9,7 +9,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import MISSING, F, decode, fill
+from metercast.models.core.floats import MISSING, F, decode, fill
 from metercast.models.load.layout import GRID, LEVELS
 
 BINS = 64

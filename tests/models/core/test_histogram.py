@@ -2,11 +2,11 @@ import numba
 import numpy as np
 import pytest
 
+from metercast.models.core import floats
+from metercast.models.core.floats import MISSING, F
+from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
 from metercast.models.core.quantiles import weighted_quantiles
 from metercast.models.core.survival import inverse_probability_weights
-from metercast.models.load import floats
-from metercast.models.load.floats import MISSING, F
-from metercast.models.load.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
 from metercast.models.load.layout import GRID, LEVELS
 from support.native import native
 

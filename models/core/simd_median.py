@@ -6,7 +6,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import F, fill
+from metercast.models.core.floats import F, fill
 from metercast.models.load.layout import ANALOG_DAYS
 
 _TOLERANCE = 0.02  # on the objective's slope per unit of weight

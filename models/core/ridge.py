@@ -8,7 +8,7 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.load.floats import F, fill
+from metercast.models.core.floats import F, fill
 
 _LANES = 48
 _MOST_TERMS = 16

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from metercast.models.core import ridge
+from metercast.models.core import simd_median as path
+from metercast.models.core.floats import F
 from metercast.models.core.median import l1_median
 from metercast.models.core.weights import LAPLACE, log_weight
-from metercast.models.load import costs, ridge
-from metercast.models.load import median_path as path
-from metercast.models.load.floats import F
+from metercast.models.load import costs
 from metercast.models.load.layout import ANALOG_DAYS
 from support.native import native
 
