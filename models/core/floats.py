@@ -5,6 +5,7 @@ import numpy as np
 from metercast.models.compiling.jit import inner
 
 F = np.float32
+SAMPLE_SIZE = 96  # the length of a sample in the SIMD estimators; a multiple of the SIMD width
 MISSING = np.int32(2**31 - 1)  # the code of NaN
 _ONE = np.int32(0x3F800000)  # the bits of 1.0
 _OCTAVE = 2**23
@@ -12,7 +13,10 @@ _OCTAVE = 2**23
 
 @inner
 def encode(value: F, inverse_knee: F) -> np.int32:
-    """About 2^23 · sign(y) · log2(1 + |y| / knee): increasing, and undone by `decode`."""
+    """Return an integer code for a value, about 2^23 · sign(y) · log2(1 + |y| / knee).
+
+    Codes keep the order of the values, and `decode` gives the value back.
+    """
     size = np.int32(F(F(1) + min(abs(value) * inverse_knee, F(1e15))).view(np.int32) - _ONE)
     code = size if value >= 0 else np.int32(-size)
     return code if value == value else MISSING
@@ -26,7 +30,7 @@ def decode(code: np.int32, knee: F) -> F:
 
 @inner
 def invert(power_of_two: F) -> F:
-    """The compiler would turn each product with 1 / x back into a slow division."""
+    """Return 1 / x from its bits. The compiler would turn a plain 1 / x into slow divisions."""
     return np.int32(2 * _ONE - F(power_of_two).view(np.int32)).view(F)
 
 
@@ -51,14 +55,14 @@ def fill(array: np.ndarray, value: float | np.number) -> None:
 
 @inner
 def or_zero(value: F) -> F:
-    """Zero for NaN. Masking the bits keeps a sum of these fit for SIMD, which a choice does not."""
+    """Replace NaN by zero. A bit mask lets a sum of these use SIMD, which a branch would not."""
     bits = F(value).view(np.int32)
     return np.int32(bits & (np.int32((bits & 0x7FFFFFFF) - 0x7F800001) >> 31)).view(F)
 
 
 @inner
 def mean(array: np.ndarray) -> F:
-    """Of the entries that are not NaN; NaN if there are none."""
+    """Return the mean of the entries that are not NaN, or NaN if there are none."""
     total, count = F(0), np.int32(0)
     for k in range(len(array)):
         total += or_zero(array[k])

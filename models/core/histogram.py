@@ -1,6 +1,8 @@
 """Quantiles of weighted samples without sorting: one pass into bins, and one over the bins.
 
-Samples are rows that share their bins, so that a row can be pooled with its neighbours cheaply.
+This is the SIMD form of `quantiles.py`, with the Kaplan-Meier weights of `survival.py`. Values come
+as the codes of `floats.encode`. Several samples can share their bins, so that they are pooled by
+adding their rows of mass.
 """
 
 from typing import NamedTuple
@@ -10,7 +12,7 @@ import numpy as np
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import MISSING, F, decode, fill
-from metercast.models.load.layout import GRID, LEVELS
+from metercast.models.core.level_grid import GRID, LEVELS
 
 BINS = 64
 CELLS = 2 * BINS  # of a row: observed mass, then censored mass

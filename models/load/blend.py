@@ -12,12 +12,10 @@ import numpy as np
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, clip
+from metercast.models.core.level_grid import GRID, LEVELS, LOGITS, MIDDLE, quantile_at
 from metercast.models.load.layout import (
-    GRID,
     KNOTS,
     LANES,
-    LEVELS,
-    MIDDLE,
     MIXES,
     NO_CALIBRATION,
     NO_KERNEL,
@@ -25,8 +23,6 @@ from metercast.models.load.layout import (
     PEAK_LANE,
 )
 
-LOGITS = np.log(GRID / (1 - GRID)).astype(F)
-_INVERSE_GAPS = 1 / np.diff(LOGITS)
 _SHARES = np.linspace(0, 1, MIXES).astype(F)
 _LOSS_MEMORY = 0.995  # a sample
 _PEAK_LOSS_MEMORY = 0.992
@@ -49,23 +45,6 @@ def mix(kernel: np.ndarray, linear: np.ndarray, share: F, out: np.ndarray) -> No
         out[level] = (
             (F(1) - share) * kernel[level] + share * linear[level] if known else kernel[level]
         )
-
-
-@inner
-def bracket(logit: F) -> tuple[int, F]:
-    """The level of GRID below a logit, and the share of the way to the next, which may pass it."""
-    below = 0
-    for level in range(1, LEVELS - 1):
-        below += logit >= LOGITS[level]
-    return below, (logit - LOGITS[np.uint64(below)]) * _INVERSE_GAPS[np.uint64(below)]
-
-
-@inner
-def read(quantiles: np.ndarray, logit: F) -> F:
-    """A quantile function known on GRID, linear in the logit between and beyond."""
-    below, share = bracket(logit)
-    low, high = quantiles[np.uint64(below)], quantiles[np.uint64(below + 1)]
-    return low + share * (high - low)
 
 
 @inner
@@ -93,7 +72,7 @@ def score(
     calibrated_logits(state, lane, logits)
     tie, passed = F(1e-5) * abs(value), 0  # how many levels lie at or below the value
     for level in range(LEVELS):
-        quantile = read(blend, logits[level])
+        quantile = quantile_at(blend, logits[level])
         if not state.ever_negative:
             quantile = max(quantile, F(0))
         if quantile < value - tie:
@@ -112,8 +91,8 @@ def score(
 def _calibrate(state: Any, lane: int, below: np.ndarray) -> None:
     """Shifts learn slowly and for one lane. The widening learns fast, from all leads together."""
     peak = lane == PEAK_LANE
-    haste = 1 + 4 / (1 + state.samples[lane] / 30)
-    rate = haste * (_PEAK_SHIFT_RATE if peak else _SHIFT_RATE)
+    early_boost = 1 + 4 / (1 + state.samples[lane] / 30)
+    rate = early_boost * (_PEAK_SHIFT_RATE if peak else _SHIFT_RATE)
     for level in range(LEVELS):
         level_rate = rate / math.sqrt(GRID[level] * (1 - GRID[level]))
         shift = state.level_shifts[lane, level] + F(level_rate * (GRID[level] - below[level]))

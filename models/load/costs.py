@@ -5,6 +5,7 @@ import numpy as np
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, fill, mean
+from metercast.models.core.simd_weights import arrival_terms
 from metercast.models.load.layout import (
     ANALOG_DAYS,
     BLOCKS,
@@ -19,12 +20,12 @@ from metercast.models.load.timeline import FAST, SLOW, Timeline
 # Forgetting: the weight falls as a power of the age.
 AGE_COST = np.log1p(np.arange(1, ANALOG_DAYS + 1) / 12).astype(F)
 
-# The recursive weight of the i-th day is i^a · K(i^a · distance). With the Laplace kernel its cost
-# is i^a · distance - a · log(i). A full window is the largest sample there will be, so i stops
-# there and is given relative to it.
+# The i-th day has the recursive weight i^a · K(i^a · distance). These experts see a window of days,
+# so i is given relative to the window's length, and stops growing once the window is full.
 A = 0.1
-_NARROWING = ((np.maximum(np.arange(ANALOG_DAYS + 1), 1) / ANALOG_DAYS) ** A).astype(F)
-_ARRIVAL_COST = -np.log(_NARROWING)
+_NARROWING, _ARRIVAL_COST = arrival_terms(
+    np.maximum(np.arange(ANALOG_DAYS + 1), 1) / ANALOG_DAYS, A
+)
 
 _OTHER_DAY_COST = 0.3
 _WEEKDAY_GAP_COST = 2.2

@@ -9,6 +9,7 @@ import numpy as np
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, fill, mean
+from metercast.models.core.level_grid import LEVELS
 from metercast.models.load import blend, costs, kernel_expert, linear_expert, peak
 from metercast.models.load.layout import (
     ANALOG_DAYS,
@@ -17,7 +18,6 @@ from metercast.models.load.layout import (
     COEFFICIENTS,
     EXPECTED,
     KNOTS,
-    LEVELS,
     PEAK_LANE,
     Model,
     value_at,
@@ -39,7 +39,7 @@ _WHOLE_DAY = 0.9  # share of readings that a day needs for its peak to be scored
 
 
 @inner
-def review(model: Model, work: np.ndarray) -> None:
+def close_day(model: Model, work: np.ndarray) -> None:
     """Learn from today, if it had readings. `work` holds a timeline that ends today."""
     state, period = model.state, model.state.period
     line = new_timeline(model, state.today * period, work)
@@ -48,7 +48,7 @@ def review(model: Model, work: np.ndarray) -> None:
     if not np.isnan(mean(line.rows[VALUE, line.today :])):
         if state.days >= 2:
             _replay(model, line)
-        _review_peak(model, line)
+        _close_peak(model, line)
         blend.reweigh(state)
         linear_expert.learn_day(model, line)
         _forget_extremes(model, line)
@@ -97,7 +97,7 @@ def _replay(model: Model, line: Timeline) -> None:
 
 
 @inner
-def _review_peak(model: Model, line: Timeline) -> None:
+def _close_peak(model: Model, line: Timeline) -> None:
     state, experts = model.state, scratch((2, LEVELS), F)
     guide = peak.guide_of(model, line, state.today * state.period - 1, state.today)
     predicted = peak.predict(model, line, state.today, guide, experts)

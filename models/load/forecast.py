@@ -7,9 +7,10 @@ import numpy as np
 from metercast.models.compiling.arrays import scratch, view
 from metercast.models.compiling.jit import compiled, inner
 from metercast.models.core.floats import F, clip, fill
+from metercast.models.core.level_grid import LEVELS, MIDDLE, bracket, quantile_at
 from metercast.models.core.simd_median import median_path
 from metercast.models.load import blend, kernel_expert, linear_expert, peak
-from metercast.models.load.layout import ANALOG_DAYS, LEVELS, MIDDLE, PEAK_LANE, Model
+from metercast.models.load.layout import ANALOG_DAYS, PEAK_LANE, Model
 from metercast.models.load.leads import between_knots
 from metercast.models.load.timeline import OUTLOOK, Timeline, new_timeline, timeline_size
 
@@ -42,7 +43,7 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
     Nothing stored at the first position or after it is used.
     """
     steps, levels = len(request.positions), len(request.logits)
-    last = _bring_near(model, request.positions)
+    last = _move_back_by_weeks(model, request.positions)
     line = new_timeline(model, last, work[(steps + 1) * _STEP_FLOATS :])
     anchor = _lay_out(model, request, line)
     by_kernel = view(work, 0, (steps, LEVELS), F)
@@ -63,7 +64,7 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
             nearest = knot + int(share > 0.5)
             blend.calibrated_logits(state, nearest, logits)
             for level in range(LEVELS):
-                belows[level], shares[level] = blend.bracket(logits[level])
+                belows[level], shares[level] = bracket(logits[level])
         for level in range(LEVELS):
             low, high = mixed[belows[level]], mixed[belows[level] + np.uint64(1)]
             final[level] = low + shares[level] * (high - low)
@@ -76,7 +77,7 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
 def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndarray) -> None:
     """Fill out[level] for the highest reading of the day whose positions are asked for."""
     state, steps = model.state, len(request.positions)
-    last = _bring_near(model, request.positions)
+    last = _move_back_by_weeks(model, request.positions)
     line = new_timeline(model, last, work[(steps + 1) * _STEP_FLOATS :])
     anchor, day = _lay_out(model, request, line), request.positions[0] // state.period
     experts, final = scratch((2, LEVELS), F), scratch(LEVELS, F)
@@ -86,7 +87,7 @@ def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndar
     blend.mix(experts[0], experts[1], state.linear_share[PEAK_LANE], experts[0])
     blend.calibrated_logits(state, PEAK_LANE, final)
     for level in range(LEVELS):
-        final[level] = blend.read(experts[0], final[level])
+        final[level] = quantile_at(experts[0], final[level])
     single = view(final, 0, (1, LEVELS), F)
     _interpolate(single, request.logits, _floor(model), view(out, 0, (len(out), 1), F))
 
@@ -95,23 +96,23 @@ def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndar
 def _interpolate(grid: np.ndarray, logits: np.ndarray, floor: F, out: np.ndarray) -> None:
     """From grid[step, level of GRID] to out[level, step]. Not even rounding may cross them."""
     for level in range(len(logits)):
-        below, share = blend.bracket(logits[level])
+        below, share = bracket(logits[level])
         row, under = out[level], out[max(level - 1, 0)]
         for step in range(len(grid)):
             low, high = grid[step, np.uint64(below)], grid[step, np.uint64(below + 1)]
             row[step] = low + share * (high - low)
         for step in range(len(grid)):
-            row[step] = _tidy(row[step], under[step] if level else floor)
+            row[step] = _clean(row[step], under[step] if level else floor)
 
 
 @inner
-def _tidy(value: F, least: F) -> F:
+def _clean(value: F, least: F) -> F:
     """The floors that guard divisions leave dust where the answer is zero."""
     return clip(value if abs(value) > F(_SMALLEST) else F(0), least, F(_LARGEST))
 
 
 @inner
-def _bring_near(model: Model, positions: np.ndarray) -> int:
+def _move_back_by_weeks(model: Model, positions: np.ndarray) -> int:
     """Move distant positions back by whole weeks, and return the last one."""
     period, last = model.state.period, positions[0]
     weeks = max((positions[0] // period - model.state.today - _FURTHEST_START + 6) // 7, 0)
@@ -156,4 +157,4 @@ def _path(
         weights[k] *= seen[k]
     median_path(paths, weights, out)
     for step in range(len(out)):
-        out[step] = _tidy(final[step, MIDDLE] + out[step], floor)
+        out[step] = _clean(final[step, MIDDLE] + out[step], floor)

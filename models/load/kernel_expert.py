@@ -1,4 +1,4 @@
-"""The kernel expert: what followed the analogs, weighted by their likeness to the present."""
+"""The kernel expert: what followed the analogs, weighted by their similarity to the present."""
 
 import math
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.core.floats import F, clip, decay, fill
+from metercast.models.core.floats import F, clip, fill
+from metercast.models.core.simd_weights import laplace_weight
 from metercast.models.load import costs
 from metercast.models.load.analogs import (
     BEFORE_LAST,
@@ -91,7 +92,7 @@ def predict(
             read_out(model, block, weights, growth, out[step + phase :], paths[step + phase :])
         step += count
         if len(paths):
-            _credit(weights[UNSHIFTED], count, paths[len(targets)])
+            _add_influence(weights[UNSHIFTED], count, paths[len(targets)])
 
 
 @inner
@@ -138,7 +139,7 @@ def _weigh(
                 F(_LAST_COST) * last[k] + F(_BEFORE_LAST_COST) * before[k]
             )
             age = F(_AGE_POWER) * costs.AGE_COST[k] + arrival_cost[k]
-            weight[k] = decay(age + narrowing[k] * distance)
+            weight[k] = laplace_weight(age, narrowing[k], distance)
             log = clip(last_power * last_rise[k] + day_power * rise[k], F(-1), F(1))
             grown[k] = log * (F(1) + F(0.4) * log)  # close to exp(log) - 1
 
@@ -150,7 +151,7 @@ def _to_day_end(lead: int, period: int) -> int:
 
 
 @inner
-def _credit(weights: np.ndarray, steps: int, influence: np.ndarray) -> None:
+def _add_influence(weights: np.ndarray, steps: int, influence: np.ndarray) -> None:
     total = F(0)
     for k in range(ANALOG_DAYS):
         total += weights[k]

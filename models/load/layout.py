@@ -12,18 +12,16 @@ import numpy as np
 
 from metercast.models.compiling.arrays import view
 from metercast.models.compiling.jit import compiled, inlined, inner
+from metercast.models.core.floats import SAMPLE_SIZE
+from metercast.models.core.level_grid import GRID, LEVELS
 
 MAX_PERIOD = 1440
 WARM_UP_DAYS = 7
-ANALOG_DAYS = 96  # how far back the kernel looks; a multiple of the SIMD width
+ANALOG_DAYS = SAMPLE_SIZE  # how far back the kernel expert looks
 COLUMNS = ANALOG_DAYS + 4  # days of history: an analog has a past of its own
 BASELINE_DAYS = 10  # closed days whose baseline is kept
 BLOCKS = 8  # parts of a day in a temperature curve
 
-# Quantiles are made and calibrated at these levels, and interpolated for others.
-GRID = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
-LEVELS = len(GRID)
-MIDDLE = LEVELS // 2
 # What depends on the lead is learned at KNOTS leads from one step to one day. The blend has a
 # further lane for the daily peak.
 KNOTS = 7

@@ -7,7 +7,7 @@ import numpy as np
 from metercast.models.compiling.arrays import move, view
 from metercast.models.compiling.jit import inner
 from metercast.models.core.survival import km_decay, km_update
-from metercast.models.load.daily_update import review
+from metercast.models.load.daily_update import close_day
 from metercast.models.load.layout import COLUMNS, EXPECTED, OBSERVED, Model, day_of, locate
 
 _SCALE_DAYS = 14
@@ -143,7 +143,7 @@ def _move_to(model: Model, day: int, work: np.ndarray) -> None:
     """Close days until `day` is the open one."""
     state = model.state
     for _ in range(min(day - state.today, COLUMNS)):
-        review(model, work)
+        close_day(model, work)
         _age(model.values, np.nan)
         _age(model.censored, 0)
         _age(state.curves[:], np.nan)

@@ -11,15 +11,14 @@ import numpy as np
 from metercast.models.compiling.arrays import move, scratch, view
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, clip, fill, mean, or_zero
+from metercast.models.core.level_grid import GRID, LEVELS
 from metercast.models.core.ridge import cell, solve
 from metercast.models.load import baseline
 from metercast.models.load.layout import (
     CORRECTION_TERMS,
     ERRORS,
-    GRID,
     JUMPS,
     KNOTS,
-    LEVELS,
     NO_CORRECTION,
     Model,
     locate,
@@ -27,15 +26,15 @@ from metercast.models.load.layout import (
 from metercast.models.load.leads import between_knots, knot_lead
 from metercast.models.load.timeline import (
     BASELINE,
-    BURST,
     DAILY,
+    DAILY_VOLATILITY,
     DRIFT,
     JUMP,
     OUTLOOK,
     RECENT,
+    RECENT_VOLATILITY,
     RESIDUAL,
     UNIT,
-    UNREST,
     VALUE,
     WEEK,
     Timeline,
@@ -48,9 +47,9 @@ _PENALTY = 10.0
 _HUBER = 1.2
 _ERROR_RATE = 0.04
 _QUANTILE_RATE = 0.14
-_BURST_STEPS = 6
-_BURST_SHARE = 0.4
-_UNREST_SHARE = 0.35
+_RECENT_STEPS = 6
+_RECENT_SHARE = 0.4
+_DAILY_SHARE = 0.35
 _DAILY_FADE = 0.8  # of the correction, for each day of lead beyond the first
 _MISSING_DEGREES = 2.5  # what yesterday's temperature is typically off by
 
@@ -87,8 +86,8 @@ def lay_out(model: Model, line: Timeline, first: int, last: int) -> None:
         jump = _jump(line, i) / usual[np.uint64(slot)]
         jumps[np.uint64(i)] = min(jump, F(6)) if jump == jump else F(1)
         slot = slot + 1 if slot + 1 < period else 0
-    _running_mean(jumps, min(span, _BURST_STEPS), first, rows[BURST, : last + 1])
-    _running_mean(jumps, span, first, rows[UNREST, : last + 1])
+    _running_mean(jumps, min(span, _RECENT_STEPS), first, rows[RECENT_VOLATILITY, : last + 1])
+    _running_mean(jumps, span, first, rows[DAILY_VOLATILITY, : last + 1])
 
 
 @inner
@@ -127,13 +126,15 @@ def predict(
             near, far = state.correction[term, knot], state.correction[term, knot + 1]
             location += terms[term] * (near + share * (far - near))
         near, far = _usual_error(model, knot, slot), _usual_error(model, knot + 1, slot)
-        scale = (near + share * (far - near)) * _restlessness(line, origin, lead)
+        scale = (near + share * (far - near)) * _volatility(line, origin, lead)
         if lead > period:
             kept = F(_DAILY_FADE ** (lead / period - 1))
             location, scale = location * kept, max(scale, kept * scale + (F(1) - kept) * F(1.15))
         if state.outlook_share and np.isnan(line.rows[OUTLOOK, target]):
-            doubt = F(_MISSING_DEGREES * min(lead / period * 3, 1)) * state.sensitivity
-            scale = F(math.sqrt(scale * scale + state.outlook_share * doubt * doubt))
+            weather_error = F(_MISSING_DEGREES * min(lead / period * 3, 1)) * state.sensitivity
+            scale = F(
+                math.sqrt(scale * scale + state.outlook_share * weather_error * weather_error)
+            )
         unit = line.rows[UNIT, target]
         location, scale = line.rows[BASELINE, target] + unit * location, unit * scale
         for level in range(LEVELS):
@@ -174,9 +175,13 @@ def _usual_error(model: Model, knot: int, slot: int) -> F:
 
 
 @inner
-def _restlessness(line: Timeline, origin: int, lead: int) -> F:
-    burst = F(_BURST_SHARE) / F(math.sqrt(F(lead))) * (line.rows[BURST, origin] - F(1))
-    return max(F(1) + burst + F(_UNREST_SHARE) * (line.rows[UNREST, origin] - F(1)), F(0.2))
+def _volatility(line: Timeline, origin: int, lead: int) -> F:
+    recent = (
+        F(_RECENT_SHARE) / F(math.sqrt(F(lead))) * (line.rows[RECENT_VOLATILITY, origin] - F(1))
+    )
+    return max(
+        F(1) + recent + F(_DAILY_SHARE) * (line.rows[DAILY_VOLATILITY, origin] - F(1)), F(0.2)
+    )
 
 
 @inner
@@ -233,7 +238,7 @@ def _learn_knot(model: Model, line: Timeline, knot: int, rate: F) -> None:
             misses[slot] -= slope * values[slot]
     for slot in range(period):
         target = line.today + slot
-        scale = _usual_error(model, knot, slot) * _restlessness(line, target - lead, lead)
+        scale = _usual_error(model, knot, slot) * _volatility(line, target - lead, lead)
         standard[slot] = misses[slot] / scale
         # Huber's weight; and an origin without a reading teaches nothing about corrections.
         weight = min(F(_HUBER) / abs(standard[slot]), F(1)) * usual / scale

@@ -8,12 +8,12 @@ from metercast.models.compiling.arrays import move, scratch, view
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import MISSING, F, encode, fill, invert, mean
 from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
+from metercast.models.core.level_grid import LEVELS
 from metercast.models.core.survival import km_mean_above
 from metercast.models.load.analogs import UNSHIFTED, knee_of, past_values
 from metercast.models.load.layout import (
     ANALOG_DAYS,
     COLUMNS,
-    LEVELS,
     Model,
     has_censoring,
     locate,

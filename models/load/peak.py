@@ -11,18 +11,16 @@ import numpy as np
 
 from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.core.floats import F, decay, encode, fill, invert, mean, or_zero
+from metercast.models.core.floats import F, encode, fill, invert, mean, or_zero
 from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
-from metercast.models.load import costs as likeness
-from metercast.models.load import linear_expert
+from metercast.models.core.level_grid import GRID, LEVELS, MIDDLE
+from metercast.models.core.simd_weights import laplace_weight
+from metercast.models.load import costs, linear_expert
 from metercast.models.load.analogs import knee_of, standardise
 from metercast.models.load.layout import (
     ANALOG_DAYS,
     BASELINE_DAYS,
     BLOCKS,
-    GRID,
-    LEVELS,
-    MIDDLE,
     NO_COMPLETION,
     PEAK_LANE,
     Model,
@@ -64,10 +62,14 @@ def predict(model: Model, line: Timeline, day: int, guide: F, out: np.ndarray) -
     """Fill out[expert, level of GRID] for today or a later day, if there are enough past peaks."""
     state, knee = model.state, knee_of(model)
     ahead = min(day - state.today, ANALOG_DAYS)
-    peaks, guides, costs = scratch(ANALOG_DAYS, F), scratch(ANALOG_DAYS, F), scratch(ANALOG_DAYS, F)
+    peaks, guides, distances = (
+        scratch(ANALOG_DAYS, F),
+        scratch(ANALOG_DAYS, F),
+        scratch(ANALOG_DAYS, F),
+    )
     flags, narrowing = scratch(ANALOG_DAYS, np.uint8), scratch(ANALOG_DAYS, F)
     fixed, found, censoring = scratch(ANALOG_DAYS, F), 0, False
-    likeness.arrivals(model, narrowing, fixed)
+    costs.arrivals(model, narrowing, fixed)
     for k in range(ANALOG_DAYS):
         age = max(k + 1 - ahead, 0)  # the open day, of age 0, has no peak yet
         peaks[k], flags[k] = state.peaks[age], state.peak_censored[age]
@@ -77,15 +79,16 @@ def predict(model: Model, line: Timeline, day: int, guide: F, out: np.ndarray) -
             found, censoring = found + 1, censoring or flags[k] != 0
     if found < _FEW:
         return False
-    _costs(model, line, day, peaks, guides, costs)
+    _costs(model, line, day, peaks, guides, distances)
 
     codes, weights = scratch(ANALOG_DAYS, np.int32), scratch(ANALOG_DAYS, F)
     for expert in range(2):
         share = F(_WIDE_SHARE) if expert else F(1)
         power = F(_WIDE_AGE_POWER if expert else _AGE_POWER)
         for k in range(ANALOG_DAYS):
-            cost = fixed[k] + power * likeness.AGE_COST[k] + share * narrowing[k] * costs[k]
-            weights[k] = decay(cost) if peaks[k] == peaks[k] else F(0)
+            cost = fixed[k] + power * costs.AGE_COST[k]
+            weight = laplace_weight(cost, share * narrowing[k], distances[k])
+            weights[k] = weight if peaks[k] == peaks[k] else F(0)
             codes[k] = encode(peaks[k] + F(expert) * guides[k], invert(knee))
         bins, mass = span(codes, knee), scratch(CELLS, F)[: BINS * (1 + censoring)]
         add_up(bins, codes, weights, flags[: ANALOG_DAYS * censoring], mass)
@@ -114,13 +117,13 @@ def _costs(
 ) -> None:
     period = model.state.period
     gaps, distances = scratch(ANALOG_DAYS, F), scratch(ANALOG_DAYS, F)
-    likeness.calendar_cost(model, day, out)
+    costs.calendar_cost(model, day, out)
     standardise(guides, distances)
     for k in range(ANALOG_DAYS):
         out[k] = F(_CALENDAR_SHARE) * out[k] + F(_GUIDE_COST) * distances[k]
     for block in range(BLOCKS):
-        position = day * period + likeness.block_middle(period, block)
-        likeness.add_temperature_cost(model, line, position, F(_TEMPERATURE_SHARE / BLOCKS), out)
+        position = day * period + costs.block_middle(period, block)
+        costs.add_temperature_cost(model, line, position, F(_TEMPERATURE_SHARE / BLOCKS), out)
     sums, counts = scratch(ANALOG_DAYS, F), scratch(ANALOG_DAYS, F)
     for days, cost in ((1, _YESTERDAY_COST), (7, _WEEK_COST)):
         fill(sums, 0)

@@ -19,8 +19,8 @@ from metercast.models.load.layout import BASELINE_DAYS, BASELINE_TERMS, Model
     DAILY,  # and of the last 24
     DRIFT,  # the baseline, less its mean on the 3 days before
     JUMP,  # change of the residual from the step before; 1 is usual
-    BURST,  # its mean over the last steps
-    UNREST,  # and over a day
+    RECENT_VOLATILITY,  # its mean over the last steps
+    DAILY_VOLATILITY,  # and over a day
     OUTLOOK,  # temperature forecast, or NaN
     FAST,  # smoothed temperatures
     SLOW,

@@ -3,13 +3,11 @@
 import numpy as np
 import pytest
 
-from metercast.models.core import ridge
+from metercast.models.core import ridge, simd_weights
 from metercast.models.core import simd_median as path
-from metercast.models.core.floats import F
+from metercast.models.core.floats import SAMPLE_SIZE, F
 from metercast.models.core.median import l1_median
 from metercast.models.core.weights import LAPLACE, log_weight
-from metercast.models.load import costs
-from metercast.models.load.layout import ANALOG_DAYS
 from support.native import native
 
 solve, median_path = native(ridge.solve), native(path.median_path)
@@ -45,9 +43,9 @@ def test_ridge_survives_collinear_and_empty_terms():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_path_is_the_l1_median(steps, seed):
     rng = np.random.default_rng(seed)
-    points = rng.lognormal(size=(ANALOG_DAYS, steps))
+    points = rng.lognormal(size=(SAMPLE_SIZE, steps))
     points -= np.median(points, axis=0)
-    weights = rng.random(ANALOG_DAYS) ** 4 * (rng.random(ANALOG_DAYS) > 0.2)
+    weights = rng.random(SAMPLE_SIZE) ** 4 * (rng.random(SAMPLE_SIZE) > 0.2)
     exact, found = np.zeros(steps), np.empty(steps, F)
     l1_median(points, weights, exact, 1e-9, 1000)
     median_path(np.ascontiguousarray(points.T, F), weights.astype(F), found)
@@ -55,8 +53,9 @@ def test_the_path_is_the_l1_median(steps, seed):
     assert loss[0] == pytest.approx(loss[1], rel=1e-3)
 
 
-def test_the_tables_hold_the_recursive_weight():
-    for i in (1, 7, ANALOG_DAYS):
-        cost = costs._NARROWING[i] * 2.5 + costs._ARRIVAL_COST[i]
-        exact = log_weight(i / ANALOG_DAYS, 2.5, 1.0, costs.A, 1.0, LAPLACE)
-        assert -cost == pytest.approx(exact, rel=1e-5)
+@pytest.mark.parametrize("a", [0.0, 0.1, 0.19])
+def test_the_simd_weight_is_the_recursive_weight(a):
+    arrivals, weight = np.array([0.01, 0.5, 1, 7, 5000]), native(simd_weights.laplace_weight)
+    for i, narrowing, cost in zip(arrivals, *simd_weights.arrival_terms(arrivals, a), strict=True):
+        exact = np.exp(log_weight(i, 2.5, 1.0, a, 1.0, LAPLACE))
+        assert weight(cost, narrowing, F(2.5)) == pytest.approx(exact, rel=0.004)

@@ -5,9 +5,9 @@ import pytest
 from metercast.models.core import floats
 from metercast.models.core.floats import MISSING, F
 from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
+from metercast.models.core.level_grid import GRID, LEVELS
 from metercast.models.core.quantiles import weighted_quantiles
 from metercast.models.core.survival import inverse_probability_weights
-from metercast.models.load.layout import GRID, LEVELS
 from support.native import native
 
 decay, decode, encode = map(native, (floats.decay, floats.decode, floats.encode))
