@@ -1,16 +1,21 @@
 """Online estimators for river. The names in `__all__` are the public Python interface."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from metercast.models._renamed import RenamedModuleImporter
+
 if TYPE_CHECKING:
+    from metercast.models.elliptical.elliptical_regressor import (
+        EllipticalRegressor as EllipticalRegressor,
+    )
     from metercast.models.elliptical.families import Gaussian as Gaussian
     from metercast.models.elliptical.families import Student as Student
     from metercast.models.elliptical.field import EllipticalField as EllipticalField
     from metercast.models.elliptical.mixtures import GaussianMixture as GaussianMixture
     from metercast.models.elliptical.mixtures import Laplace as Laplace
     from metercast.models.elliptical.mixtures import UniformMixture as UniformMixture
-    from metercast.models.elliptical.regressor import EllipticalRegressor as EllipticalRegressor
     from metercast.models.kaplan_meier import KaplanMeier as KaplanMeier
     from metercast.models.kernel.autoregression import KernelAutoregressor as KernelAutoregressor
     from metercast.models.kernel.l1_median import L1MedianRegressor as L1MedianRegressor
@@ -21,7 +26,7 @@ if TYPE_CHECKING:
     from metercast.models.metrics import Coverage as Coverage
     from metercast.models.metrics import Pinball as Pinball
     from metercast.models.metrics import WithQuantiles as WithQuantiles
-    from metercast.models.spatial.regressor import (
+    from metercast.models.spatial.spatial_regressor import (
         SpatialQuantileRegressor as SpatialQuantileRegressor,
     )
 
@@ -30,7 +35,7 @@ _MODULES = {
     "CRPS": "metrics",
     "Coverage": "metrics",
     "EllipticalField": "elliptical.field",
-    "EllipticalRegressor": "elliptical.regressor",
+    "EllipticalRegressor": "elliptical.elliptical_regressor",
     "Gaussian": "elliptical.families",
     "GaussianMixture": "elliptical.mixtures",
     "KaplanMeier": "kaplan_meier",
@@ -41,13 +46,15 @@ _MODULES = {
     "Laplace": "elliptical.mixtures",
     "LoadForecaster": "load.forecaster",
     "Pinball": "metrics",
-    "SpatialQuantileRegressor": "spatial.regressor",
+    "SpatialQuantileRegressor": "spatial.spatial_regressor",
     "Student": "elliptical.families",
     "UniformMixture": "elliptical.mixtures",
     "WithQuantiles": "metrics",
 }
 
 __all__ = list(_MODULES)
+
+sys.meta_path.append(RenamedModuleImporter())
 
 
 def __getattr__(name: str) -> Any:

@@ -19,7 +19,7 @@ from river.conf import Interval
 from river.metrics.base import RegressionMetric
 
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
-from metercast.models.elliptical.regressor import EllipticalRegressor
+from metercast.models.elliptical.elliptical_regressor import EllipticalRegressor
 
 _LEVELS = tuple(step / 20 for step in range(1, 20))
 

@@ -20,7 +20,7 @@ from metercast.models import (
     Student,
     UniformMixture,
 )
-from metercast.models.elliptical.base import Family
+from metercast.models.elliptical.abstract_family import Family
 
 N = 5
 LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.9995, 0.999995)

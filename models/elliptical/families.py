@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from metercast.models._checks import check_positive
-from metercast.models.elliptical.base import LOG_2, Family
+from metercast.models.elliptical.abstract_family import LOG_2, Family
 
 
 @dataclass(frozen=True)

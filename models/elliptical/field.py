@@ -15,7 +15,7 @@ from metercast.models._checks import (
     check_non_negative,
     check_positive,
 )
-from metercast.models.elliptical.base import Family, check_family
+from metercast.models.elliptical.abstract_family import Family, check_family
 from metercast.models.elliptical.covariance import Correlation, correlations
 
 Observed = Iterable[float | None] | np.ndarray

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from metercast.models._checks import check_array, check_positive
-from metercast.models.elliptical.base import LOG_2, LOG_2PI, Family
+from metercast.models.elliptical.abstract_family import LOG_2, LOG_2PI, Family
 from metercast.models.elliptical.mixing import Mixing, discretise, log_sum, normalised
 
 # The Laplace density has a pole at the mean, so q / λ is kept above this.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from metercast.models.elliptical.base import Family
+from metercast.models.elliptical.abstract_family import Family
 from metercast.models.elliptical.families import Gaussian, Student
 
 _STEP = 0.25

@@ -7,7 +7,7 @@ import numpy as np
 from river import base
 
 from metercast.models.kernel import frames
-from metercast.models.kernel.base import KernelEstimator
+from metercast.models.kernel.kernel_estimator import KernelEstimator
 from metercast.models.kernel.rows import read_features, read_targets
 from metercast.models.kernel.sketch import Sample
 

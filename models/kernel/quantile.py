@@ -10,8 +10,8 @@ from river import base
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
 from metercast.models.core import survival as km
 from metercast.models.kernel import frames
-from metercast.models.kernel.base import KernelEstimator
 from metercast.models.kernel.distribution import Distribution
+from metercast.models.kernel.kernel_estimator import KernelEstimator
 from metercast.models.kernel.rows import Row, read_features
 from metercast.models.kernel.sketch import Sample
 from metercast.models.kernel.window import Observation

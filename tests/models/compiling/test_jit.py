@@ -17,31 +17,34 @@ def inner():
     return {}
 """
 OUTER = """
-from metercast.models.core.inner import inner
+from metercast.models.compiling.inner import inner
 from metercast.models.compiling.jit import vectorised
 
 @vectorised
 def outer():
     return inner() + 1
 """
-MAIN = "from metercast.models.core.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+MAIN = """
+from metercast.models.compiling.outer import outer
+print(outer(), len(outer.stats.cache_hits))
+"""
 
 
 class Project:
     def __init__(self, root):
-        self.root, self.core = root, root / "metercast" / "models" / "core"
-        self.core.mkdir(parents=True)
+        self.root, self.package = root, root / "metercast" / "models" / "compiling"
+        self.package.mkdir(parents=True)
         (root / "metercast" / "__init__.py").touch()
-        (self.core.parent / "__init__.py").touch()
+        (self.package.parent / "__init__.py").touch()
         for module in (cache, jit, subroutine):
-            shutil.copy(module.__file__, self.core)
-        (self.core / "inner.py").write_text(INNER.format(1))
-        (self.core / "outer.py").write_text(OUTER)
+            shutil.copy(module.__file__, self.package)
+        (self.package / "inner.py").write_text(INNER.format(1))
+        (self.package / "outer.py").write_text(OUTER)
         self.env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
 
     def block_cache_folders(self):
         """A file in the way stops even root from making a folder."""
-        blocker = self.core / "__pycache__"
+        blocker = self.package / "__pycache__"
         blocker.touch()
         for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"):
             self.env[name] = str(blocker / name)
@@ -66,25 +69,25 @@ def project(tmp_path):
 def first_cache(tmp_path_factory):
     first = Project(tmp_path_factory.mktemp("first"))
     assert first.run() == (2, False)
-    return first.core / "__pycache__"
+    return first.package / "__pycache__"
 
 
 @pytest.fixture
 def cached(project, first_cache):
     """A project as its first run leaves it."""
-    shutil.copytree(first_cache, project.core / "__pycache__")
+    shutil.copytree(first_cache, project.package / "__pycache__")
     return project
 
 
 def test_cache_is_reused_until_an_imported_module_changes(cached):
     assert cached.run() == (2, True)
-    (cached.core / "inner.py").write_text(INNER.format(5))
+    (cached.package / "inner.py").write_text(INNER.format(5))
     assert cached.run() == (6, False)
 
 
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 def test_damaged_files_are_replaced(cached, pattern):
-    for file in cached.core.rglob(pattern):
+    for file in cached.package.rglob(pattern):
         file.write_bytes(file.read_bytes()[:40])
     assert cached.run() == (2, False)
     assert cached.run() == (2, True)
@@ -112,5 +115,5 @@ def test_a_temporary_folder_open_to_others_is_not_used(project):
 
 
 def test_a_cached_subroutine_links_into_a_caller_compiled_later(cached):
-    (cached.core / "outer.py").write_text(OUTER.replace("+ 1", "+ 10"))
+    (cached.package / "outer.py").write_text(OUTER.replace("+ 1", "+ 10"))
     assert cached.run() == (11, False)

@@ -15,7 +15,7 @@ from metercast.models._checks import (
     check_levels,
     check_non_negative,
 )
-from metercast.models.elliptical.base import Family, check_family
+from metercast.models.elliptical.abstract_family import Family, check_family
 from metercast.models.elliptical.scatter import Conditional, Scatter
 from metercast.models.elliptical.tails import Tails
 from metercast.models.kernel import frames

@@ -18,7 +18,7 @@ from metercast.models.kernel.window import Observation
 from metercast.models.spatial import lattice
 from metercast.models.spatial.bandwidths import LeaveOneOut, yu_jones
 from metercast.models.spatial.bias import linear_trend
-from metercast.models.spatial.distribution import LevelwiseDistribution
+from metercast.models.spatial.levelwise_distribution import LevelwiseDistribution
 
 _FEWEST_TO_TUNE = 8
 _TUNING_ROWS = 2000
