@@ -1,4 +1,4 @@
-"""Files and pipes as batches, less the rows that the state has had.
+"""Reads files and pipes in batches, leaving out the rows that the stored state has had.
 
 A position is a count of readings and one of rejects. It rests only on the reader giving the same
 rows in the same order, and on a file that has grown giving its old rows first.

@@ -32,13 +32,13 @@ def mean(rows, values="register", stamps="start", signs=(1,), size=10**9, detect
     """The (seconds from START, kWh) and the rejects. State is stored and loaded between batches."""
     chosen = ReadOptions(values=Values(values), **options)
     channels = tuple(Channel(str(k), sign, Values(values)) for k, sign in enumerate(signs))
-    meaning, batches = Normaliser(chosen), []
+    normaliser, batches = Normaliser(chosen), []
     for first in range(0, len(rows), size):
         batch = samples(rows[first : first + size], channels, Stamps(stamps), detected, first)
-        batches.append(meaning.take(batch))
-        saved, meaning = meaning.save(), Normaliser(chosen)
-        meaning.load(saved)
-    batches += meaning.finish()
+        batches.append(normaliser.take(batch))
+        saved, normaliser = normaliser.save(), Normaliser(chosen)
+        normaliser.load(saved)
+    batches += normaliser.finish()
     found = [
         pair
         for batch in batches

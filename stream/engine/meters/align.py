@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from metercast.models.compiling.jit import compiled, inner
-from metercast.stream.common.intervals import first_point, interval_of, snap
 from metercast.stream.common.settings import DAY
 from metercast.stream.common.zones import advance, from_wall, to_wall
+from metercast.stream.engine.meters.grid_points import first_point, interval_of, snap
 from metercast.stream.engine.meters.plan import (
     AT_END,
     CATCH_UP_DAYS,

@@ -1,1 +1,1 @@
-"""From what a source holds to energy per interval, stamped with its start."""
+"""Turns the samples of a source into energy per interval, stamped with the start of each."""

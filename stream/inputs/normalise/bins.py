@@ -3,36 +3,37 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
+from metercast.stream.common.intervals import HOUR
 from metercast.stream.common.readings import Reason
-from metercast.stream.inputs.normalise.sample_grid import HOUR
 from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
 
-class Bin(Struct):
-    """One interval. It counts only if its samples leave no hole longer than `slack` seconds."""
+class IntervalBin(Struct):
+    """The samples of one interval, which is used only if no hole in it exceeds `slack` seconds."""
 
     start: int
     end: int
     power: bool
     slack: int
-    row: SampleRow  # the latest, stamped with its start
-    first: int = 0
+    row: SampleRow  # the latest sample, stamped with its start
+    first: int = 0  # the stamp of the first sample
     total: float = 0.0  # kWh, or for power kW·s up to the latest row
     whole: bool = True
-    places: list[tuple[int, int]] = []
+    places: list[tuple[int, int]] = []  # the source and the line of each sample
 
     def add(self, row: SampleRow) -> None:
         if self.places:
-            reach = self.row.time + self.row.seconds
+            covered_until = self.row.time + self.row.seconds
             row.censored |= self.row.censored
         else:
-            reach, self.first = self.start, row.time
-        self.whole &= row.time - reach <= self.slack
+            covered_until, self.first = self.start, row.time
+        self.whole &= row.time - covered_until <= self.slack
         self.total += self.row.net * (row.time - self.row.time) if self.power else row.net
         self.row = row
         self.places.append((row.source, row.place))
 
     def close(self, refuse: Refuse) -> list[Span]:
+        """The interval's energy. If it has a hole, all its samples are rejected instead."""
         row = self.row
         if not self.whole or self.end - row.time - row.seconds > self.slack:
             why = "ends samples that cover only a part of their interval"

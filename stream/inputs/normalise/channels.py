@@ -1,22 +1,24 @@
-"""The signed sum of a meter's channels."""
+"""Checks that an interval has all the channels of its meter, and adds them with their signs."""
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from metercast.stream.common.intervals import HOUR
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.normalise.register import Register
 from metercast.stream.inputs.normalise.register_filter import RegisterFilter
-from metercast.stream.inputs.normalise.sample_grid import HOUR, SampleGrid
+from metercast.stream.inputs.normalise.sample_grid import SampleGrid
 from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
 
-class Directions(Struct):
-    """Tariffs take turns, so one channel is enough for a direction.
+class DirectionCheck(Struct):
+    """Rejects rows of energy or power that lack their import or their export.
 
-    Import is needed once the meter has shown any. Export may be listed only while there is some,
-    so its absence is a hole only after a day without a break, and only if it is back within a day.
-    Such rows wait to see.
+    Only one tariff applies at a time, so one channel is enough for a direction. Import is required
+    once the meter has shown any. Some files list export only while there is some. Export therefore
+    counts as missing only if it had been listed for a day without a break and comes back within a
+    day. Rows without export wait until that is known.
     """
 
     imports: bool = False
@@ -26,7 +28,7 @@ class Directions(Struct):
     waiting: list[SampleRow] = []
 
     def admit(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
-        """The rows that are now known to be whole."""
+        """Take a row, and return the rows that are now known to be complete."""
         signs = {key[0] for key in row.values}
         self.imports |= "+" in signs
         regular = self.export_until - self.export_since >= DAY
@@ -55,12 +57,15 @@ class Directions(Struct):
         self.waiting = []
 
 
-class Registers(Struct):
-    """An interval needs the energy of every register that was read in the last day."""
+class RegisterSum(Struct):
+    """Adds up the registers of one meter.
+
+    An interval is used only if every register that was read in the last day gives its energy.
+    """
 
     on_change: bool = False
     each: dict[str, Register] = {}
-    sums: dict[int, SampleRow] = {}  # by start
+    sums: dict[int, SampleRow] = {}  # intervals that wait for other registers, by their start
 
     def push(self, row: SampleRow, grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
         for key in row.values:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from metercast.stream.common.intervals import nominal_spacing
 from metercast.stream.common.settings import SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.normaliser import is_on_change, is_plain
-from metercast.stream.inputs.normalise.sample_grid import DEFAULT_STEP, nominal
+from metercast.stream.inputs.normalise.sample_grid import DEFAULT_STEP
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Samples
 
@@ -47,12 +48,12 @@ def describe(samples: Samples, options: ReadOptions, surveyed: bool) -> str:
 
 
 def _interval(samples: Samples, wanted: int, gathered: bool) -> str:
-    """Judged by the first meter."""
+    """The interval and the spacing of the rows, as the first meter shows them."""
     rows = samples.rows
     gaps = np.diff(np.unique(rows.time[rows.meter == rows.meter[0]]))
     spacing = 0 if samples.seconds is None else int(samples.seconds[0])
     if not spacing and len(gaps):
-        spacing = nominal(int(np.quantile(gaps, 0.5, method="lower")))
+        spacing = nominal_spacing(int(np.quantile(gaps, 0.5, method="lower")))
     step = wanted or (DEFAULT_STEP if 0 < spacing < SHORTEST_INTERVAL else spacing)
     if not step:
         return "interval found for each meter"

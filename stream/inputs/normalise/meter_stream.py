@@ -1,18 +1,17 @@
-"""One meter's way from rows to intervals. The result depends on its own rows alone."""
+"""Turns the rows of one meter into intervals. The result depends on that meter's rows alone.
+
+A row first waits for the other channels of its stamp. It is then put in time order and given its
+length, and finally converted from power or a register's total to energy.
+"""
 
 from msgspec import Struct, field
 
+from metercast.stream.common.intervals import HOUR, first_point, tolerance
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import SHORTEST_INTERVAL
-from metercast.stream.inputs.normalise.bins import Bin
-from metercast.stream.inputs.normalise.channels import Directions, Registers
-from metercast.stream.inputs.normalise.sample_grid import (
-    DEFAULT_STEP,
-    HOUR,
-    SampleGrid,
-    jitter,
-    round_time,
-)
+from metercast.stream.inputs.normalise.bins import IntervalBin
+from metercast.stream.inputs.normalise.channels import DirectionCheck, RegisterSum
+from metercast.stream.inputs.normalise.sample_grid import DEFAULT_STEP, SampleGrid
 from metercast.stream.inputs.normalise.sample_rows import (
     LONE_TOTAL,
     REPLACED,
@@ -24,26 +23,31 @@ from metercast.stream.inputs.normalise.sampling_rate import SamplingRate
 from metercast.stream.inputs.parsing.read_options import Stamps, Values
 
 
-class Kind(Struct, frozen=True):
-    """What a meter's rows mean."""
+class SeriesKind(Struct, frozen=True):
+    """What a meter's rows hold, and which intervals are wanted of them."""
 
     values: Values
     stamps: Stamps
-    on_change: bool
-    interval: int  # 0 for the meter's own
+    on_change: bool  # a row is written only when the value changes
+    interval: int  # 0 for the meter's own interval
     zone: str
 
 
 class MeterStream(Struct, omit_defaults=True):
-    kind: Kind
-    open: SampleRow | None = None  # waits for its other channels
-    directions: Directions = field(default_factory=Directions)
-    pace: SamplingRate = field(default_factory=SamplingRate)
-    registers: Registers | None = None
-    bin: Bin | None = None
+    """The state of one meter. It is stored in snapshots, so the encoded names must not change."""
+
+    kind: SeriesKind
+    open: SampleRow | None = None  # a row that waits for its other channels
+    directions: DirectionCheck = field(default_factory=DirectionCheck)
+    rate: SamplingRate = field(default_factory=SamplingRate, name="pace")
+    registers: RegisterSum | None = None
+    bin: IntervalBin | None = None
 
     def push(self, row: SampleRow, channels: int, refuse: Refuse) -> list[Span]:
-        """Take the number of one of so many channels."""
+        """Take one channel's row, and return the intervals that it completes.
+
+        `channels` is the number of channels that a stamp can have.
+        """
         spans: list[Span] = []
         if self.open and self.open.time == row.time:
             if self.open.seconds != row.seconds:
@@ -63,38 +67,40 @@ class MeterStream(Struct, omit_defaults=True):
         self.directions.finish(refuse)
         if (
             self.kind.values == Values.REGISTER
-            and not self.pace.last
-            and len(self.pace.waiting) == 1
+            and not self.rate.last
+            and len(self.rate.waiting) == 1
         ):
-            refuse(self.pace.waiting.pop(), Reason.MISSING_VALUE, LONE_TOTAL)
-        for row in self.pace.finish(self.kind.interval, refuse):
+            refuse(self.rate.waiting.pop(), Reason.MISSING_VALUE, LONE_TOTAL)
+        for row in self.rate.finish(self.kind.interval, refuse):
             spans += self._measure(row, refuse)
         if self.registers:
-            spans += self.registers.finish(self._grid(self.pace.spacing), refuse)
+            spans += self.registers.finish(self._grid(self.rate.spacing), refuse)
         return spans + self._close(refuse)
 
     def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
         cumulative = self.kind.values == Values.REGISTER
-        if row.time <= self.pace.last:
-            row.seconds = row.seconds or self.pace.spacing
+        if row.time <= self.rate.last:
+            row.seconds = row.seconds or self.rate.spacing
             if complete and not cumulative and not self._grid(row.seconds):
                 return self._measure(row, refuse)  # the engine takes corrections and late rows
-            reason = Reason.DUPLICATE if row.time == self.pace.last else Reason.LATE
+            reason = Reason.DUPLICATE if row.time == self.rate.last else Reason.LATE
             refuse(row, reason, "comes after its interval was worked out")
             return []
         return [
             span
             for whole in ([row] if cumulative else self.directions.admit(row, refuse))
-            for due in self.pace.push(whole, refuse)
+            for due in self.rate.push(whole, refuse)
             for span in self._measure(due, refuse)
         ]
 
     def _grid(self, seconds: int) -> SampleGrid | None:
-        """None if rows of this length are intervals as they stand."""
+        """The grid on which rows of this length are gathered; None if each is an interval."""
         kind = self.kind
-        uneven = not self.pace.even or (kind.on_change and kind.values == Values.REGISTER)
+        uneven = not self.rate.even or (kind.on_change and kind.values == Values.REGISTER)
         if kind.interval:
-            shorter = seconds < kind.interval - jitter(kind.interval) or seconds < SHORTEST_INTERVAL
+            shorter = (
+                seconds < kind.interval - tolerance(kind.interval) or seconds < SHORTEST_INTERVAL
+            )
             return SampleGrid(kind.interval, kind.zone) if uneven or shorter else None
         if seconds < SHORTEST_INTERVAL:
             return SampleGrid(DEFAULT_STEP, kind.zone)
@@ -105,10 +111,10 @@ class MeterStream(Struct, omit_defaults=True):
     def _measure(self, row: SampleRow, refuse: Refuse) -> list[Span]:
         kind, seconds, grid = self.kind, row.seconds, self._grid(row.seconds)
         if kind.values == Values.REGISTER:
-            self.registers = self.registers or Registers(kind.on_change)
+            self.registers = self.registers or RegisterSum(kind.on_change)
             return self.registers.push(row, grid, refuse)
-        if self.pace.even and row.time % 60:
-            row.time = round_time(row.time, seconds)
+        if self.rate.even:
+            row.time = first_point(row.time, seconds)
         if kind.stamps == Stamps.END:
             row.time = _start_of(row.time, seconds, kind.zone)
         power = kind.values == Values.POWER
@@ -116,14 +122,14 @@ class MeterStream(Struct, omit_defaults=True):
             energy = row.net * seconds / HOUR if power else row.net
             return [*self._close(refuse), (row.time, energy, row)]
         spans = self._close(refuse) if self.bin and row.time >= self.bin.end else []
-        steady = self.pace.even and seconds >= SHORTEST_INTERVAL
+        steady = self.rate.even and seconds >= SHORTEST_INTERVAL
         if not self.bin:
             slack = seconds // 2 if steady else seconds - 1 + (seconds < 5)
-            if not self.pace.even:
+            if not self.rate.even:
                 slack = min(4 * seconds, grid.step // 2)
             if power and not steady:
                 slack = max(slack, grid.step // 10)
-            self.bin = Bin(*grid.around(row.time), power, slack, row)
+            self.bin = IntervalBin(*grid.around(row.time), power, slack, row)
         self.bin.add(row)
         return (
             spans + self._close(refuse) if steady and row.time + seconds >= self.bin.end else spans
@@ -135,7 +141,7 @@ class MeterStream(Struct, omit_defaults=True):
 
 
 def _start_of(end: int, seconds: int, zone: str) -> int:
-    """A day that ends at local midnight began at one, whatever the clocks did."""
+    """The start of an interval. A day that ends at local midnight also began at midnight."""
     if seconds >= 6 * HOUR:
         start, stop = SampleGrid(seconds, zone).around(end - 1)
         if stop == end:

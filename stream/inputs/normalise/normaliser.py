@@ -1,4 +1,4 @@
-"""The streaming step from samples to readings, for files, pipes and topics alike."""
+"""Converts batches of samples to batches of readings, for files, pipes and topics alike."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings, Reason, Reject
-from metercast.stream.inputs.normalise.meter_stream import Kind, MeterStream
+from metercast.stream.inputs.normalise.meter_stream import MeterStream, SeriesKind
 from metercast.stream.inputs.normalise.sample_rows import SampleRow, Span
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
@@ -32,13 +32,13 @@ def is_on_change(samples: Samples) -> bool:
 
 
 def as_samples(messages: Readings, options: ReadOptions) -> Samples:
-    """Messages do not say what they mean, so the options do."""
+    """Messages do not state whether they hold energy, power or totals, so the options decide."""
     channel = Channel(values=options.values or Values.ENERGY)
     return Samples(messages, (channel,), stamps=options.stamps or Stamps.START)
 
 
 class Normaliser:
-    """Use one for all the batches of a stream, and batching does not change the result."""
+    """Keeps the state of every meter, so that the result does not depend on the batching."""
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
@@ -51,10 +51,11 @@ class Normaliser:
     def take(
         self, samples: Samples, quick: Collection[str] | None = None, channels: int = 1
     ) -> Readings:
-        """The readings that these samples complete. The whole input has so many `channels`.
+        """Return the readings that these samples complete.
 
-        Plain energy is returned as it is, but for the `quick` meters, whose rows are summed.
-        Where those are not known, `--values energy` has every meter looked at.
+        `channels` is the number of channels in the whole input. Plain energy is returned as it
+        is, except for the `quick` meters, whose rows are shorter than an interval and are summed.
+        On a pipe those meters are not known in advance, and `--values energy` examines them all.
         """
         rows, options, plain = samples.rows, self._options, is_plain(samples) and channels == 1
         if quick is None and options.values == Values.ENERGY:
@@ -67,7 +68,7 @@ class Normaliser:
         source, on_change = self._origins[rows.origin], is_on_change(samples)
         keys = [("-" if each.sign < 0 else "+") + each.name for each in samples.channels]
         kinds = [
-            Kind(each.values, samples.stamps, on_change, options.interval, options.zone)
+            SeriesKind(each.values, samples.stamps, on_change, options.interval, options.zone)
             for each in samples.channels
         ]
         refusers = [partial(self._refuse, name) for name in rows.names]
@@ -93,7 +94,7 @@ class Normaliser:
         return replace(readings, rejects=rows.rejects + readings.rejects)
 
     def finish(self) -> Iterator[Readings]:
-        """What still waits at the end of the input."""
+        """The readings that were still waiting for later rows when the input ended."""
         for name in list(self._meters):
             self._finish(name)
         if self._spans or self._rejects:
@@ -139,7 +140,7 @@ class Normaliser:
 def refusal(
     origin: Origin, place: int, reason: Reason, meter: str, time: int, value: float, why: str
 ) -> Reject:
-    """The reject of a row whose text is gone: it carries the row as it was understood."""
+    """A reject for a row whose text is no longer at hand. It shows the row as it was parsed."""
     stamp = f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%SZ}"
     raw = msgspec.json.encode({"meter": meter, "timestamp": stamp, "value": value})
     return Reject(origin, place, reason, f"meter {meter!r} at {stamp} {why}", raw)

@@ -2,19 +2,14 @@
 
 from msgspec import Struct
 
+from metercast.stream.common.intervals import HOUR, is_one_step, round_time, tolerance
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.normalise.register_filter import RegisterFilter, Total
-from metercast.stream.inputs.normalise.sample_grid import (
-    HOUR,
-    SampleGrid,
-    jitter,
-    matches,
-    round_time,
-)
+from metercast.stream.inputs.normalise.sample_grid import SampleGrid
 from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow, Span
 
-LONGEST_STANDSTILL = 7 * DAY  # that is filled with zeros
+LONGEST_STANDSTILL = 7 * DAY  # the longest gap that is filled with zeros if the total is the same
 
 
 class Register(Struct):
@@ -26,10 +21,10 @@ class Register(Struct):
     total: float = 0.0
     edge: int = 0  # the latest end of an interval at which the total is known
     edge_total: float = 0.0
-    largest: float = 0.0  # kWh in an interval
+    largest: float = 0.0  # the most kWh in one interval so far
 
     def push(self, totals: list[Total], grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
-        """Without a grid, the intervals are those between the rows themselves."""
+        """The intervals that these totals complete. Without a grid, they run from row to row."""
         spans: list[Span] = []
         for row, total, continues in totals:
             if not continues:
@@ -37,16 +32,16 @@ class Register(Struct):
             if grid:
                 spans += self._on_grid(row, total, grid, refuse)
             else:
-                spans += self._at_own_pace(row, total, refuse)
+                spans += self._at_own_interval(row, total, refuse)
             self.time, self.total = row.time, total
         return spans
 
-    def _at_own_pace(self, row: SampleRow, total: float, refuse: Refuse) -> list[Span]:
+    def _at_own_interval(self, row: SampleRow, total: float, refuse: Refuse) -> list[Span]:
         step, gap = row.seconds, row.time - self.edge
         count = round(gap / step)
-        if self.edge and count and abs(gap - count * step) <= jitter(step):
+        if self.edge and count and abs(gap - count * step) <= tolerance(step):
             edge = self.edge + count * step
-        elif not self.edge or matches(gap, step) or gap > step:
+        elif not self.edge or is_one_step(gap, step) or gap > step:
             edge = round_time(row.time, step)
         else:
             refuse(row, Reason.OFF_GRID, f"is off its grid of {step} s")
@@ -55,13 +50,14 @@ class Register(Struct):
         if total == self.edge_total and count > 1 and gap <= LONGEST_STANDSTILL:
             spans = [(self.edge + k * step, 0.0, row) for k in range(count - 1)]
             self.edge += (count - 1) * step
-        return spans + self._reach(edge, total, matches(edge - self.edge, step), row, refuse)
+        return spans + self._reach(edge, total, is_one_step(edge - self.edge, step), row, refuse)
 
     def _on_grid(
         self, row: SampleRow, total: float, grid: SampleGrid, refuse: Refuse
     ) -> list[Span]:
-        gap, near = row.time - self.time, jitter(grid.step)
-        # Of rows that come thick and fast, a later one will be nearer to the edge.
+        """Find the total at each edge that this row has passed, by interpolation if need be."""
+        gap, near = row.time - self.time, tolerance(grid.step)
+        # If the rows are frequent, a later one will be nearer to the edge than this one.
         reach = row.time + min(near, row.seconds // 2)
         latest = grid.around(reach)[0]
         if latest <= self.edge:
@@ -90,6 +86,7 @@ class Register(Struct):
     def _reach(
         self, edge: int, total: float, adjacent: bool, row: SampleRow, refuse: Refuse
     ) -> list[Span]:
+        """Move on to an edge. The energy of more than one interval is reported, not spread."""
         start, energy = self.edge, total - self.edge_total
         self.edge, self.edge_total = edge, total
         if start and adjacent:

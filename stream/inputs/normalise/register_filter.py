@@ -1,56 +1,55 @@
-"""Tells a register's true course from dropouts, spikes, resets and rollover."""
+"""Checks a register's totals for dropouts, spikes, resets and rollover."""
 
 import math
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from metercast.stream.common.intervals import HOUR
 from metercast.stream.common.readings import Reason
-from metercast.stream.inputs.normalise.sample_grid import HOUR
 from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow
 
-_NOISE = 2e-7  # of the total: what a 32-bit float loses
-_ORDINARY_KW = 100.0  # believed of any meter
-_LEAP = 50  # times the highest power so far, from where a rise needs the next row's word
+_NOISE = 2e-7  # the share of a total that is lost by storing it in a 32-bit float
+_ORDINARY_KW = 100.0  # a rise at up to this power is accepted from any meter
+_JUMP_FACTOR = 50  # a rise at this many times the highest power so far must be confirmed
 _BINARY_LIMIT = 2**32 / 1000  # of a 32-bit count of Wh
 
-Total = tuple[
-    SampleRow, float, bool
-]  # a row, the total then, and whether it continues the last total
+# A row, the total at its stamp, and whether that total continues from the one before.
+Total = tuple[SampleRow, float, bool]
 
 
 class RegisterFilter(Struct):
-    """A row that falls or leaps waits for the next one, which shows what happened."""
+    """A total that falls or jumps is suspect. It waits for the next, which shows what happened."""
 
     key: str
     time: int = 0
     value: float = 0.0
-    carried: float = 0.0  # by rollovers
-    highest: float = 0.0  # kW
-    doubted: SampleRow | None = None
+    carried: float = 0.0  # the kWh that rollovers have taken off the display
+    highest: float = 0.0  # the highest power so far, in kW
+    suspect: SampleRow | None = field(default=None, name="doubted")
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[Total]:
-        value, doubted, self.doubted = row.values[self.key], self.doubted, None
+        value, suspect, self.suspect = row.values[self.key], self.suspect, None
         if not self.time:
             return [self._accept(row, False)]
         if self._is_ordinary(row):
-            if doubted:
-                self._drop(doubted, refuse)
+            if suspect:
+                self._drop(suspect, refuse)
             return [self._accept(row, True)]
-        if doubted and value >= doubted.values[self.key] and value:
-            return [self._believe(doubted, row, refuse), *self.push(row, refuse)]
-        if doubted:
-            self._drop(doubted, refuse)
-        self.doubted = row
+        if suspect and value >= suspect.values[self.key] and value:
+            return [self._confirm(suspect, row, refuse), *self.push(row, refuse)]
+        if suspect:
+            self._drop(suspect, refuse)
+        self.suspect = row
         return []
 
     def finish(self, refuse: Refuse) -> list[Total]:
-        doubted, self.doubted = self.doubted, None
-        if doubted and doubted.values[self.key] and self._roll_over(doubted):
-            return [self._accept(doubted, True)]
-        if doubted and not self.highest and 0 < self.value < doubted.values[self.key]:
-            return [self._accept(doubted, True)]  # there is nothing to call it a leap by
-        if doubted:
-            self._drop(doubted, refuse)
+        suspect, self.suspect = self.suspect, None
+        if suspect and suspect.values[self.key] and self._roll_over(suspect):
+            return [self._accept(suspect, True)]
+        if suspect and not self.highest and 0 < self.value < suspect.values[self.key]:
+            return [self._accept(suspect, True)]  # no earlier power shows it to be a jump
+        if suspect:
+            self._drop(suspect, refuse)
         return []
 
     def _power(self, row: SampleRow) -> float:
@@ -58,16 +57,18 @@ class RegisterFilter(Struct):
 
     def _is_ordinary(self, row: SampleRow) -> bool:
         fallen = row.values[self.key] < self.value - abs(self.value) * _NOISE
-        return not fallen and self._power(row) <= max(_ORDINARY_KW, _LEAP * self.highest)
+        return not fallen and self._power(row) <= max(_ORDINARY_KW, _JUMP_FACTOR * self.highest)
 
-    def _believe(self, doubted: SampleRow, following: SampleRow, refuse: Refuse) -> Total:
-        rise = following.values[self.key] - doubted.values[self.key]
-        sustained = 0 < self._power(doubted) <= _LEAP * _kw(rise, following.time - doubted.time)
-        if sustained or self._roll_over(doubted):
-            return self._accept(doubted, True)
+    def _confirm(self, suspect: SampleRow, following: SampleRow, refuse: Refuse) -> Total:
+        rise = following.values[self.key] - suspect.values[self.key]
+        sustained = (
+            0 < self._power(suspect) <= _JUMP_FACTOR * _kw(rise, following.time - suspect.time)
+        )
+        if sustained or self._roll_over(suspect):
+            return self._accept(suspect, True)
         why = f"restarts a register that stood at {self.value:.12g}; the energy between is unknown"
-        refuse(doubted, Reason.MISSING_VALUE, why)
-        return self._accept(doubted, False)
+        refuse(suspect, Reason.MISSING_VALUE, why)
+        return self._accept(suspect, False)
 
     def _roll_over(self, row: SampleRow) -> bool:
         """Carry the register's limit over, if passing it takes no unusual power."""
@@ -93,5 +94,5 @@ class RegisterFilter(Struct):
 
 
 def _kw(energy: float, seconds: int) -> float:
-    """Over a quarter of an hour at least, as a coarse register moves in jumps."""
+    """Mean power over at least a quarter of an hour, since a coarse register moves in steps."""
     return energy * HOUR / max(seconds, 900)

@@ -1,47 +1,17 @@
-"""Round times, usual intervals, and the grid that quick samples are gathered on."""
+"""The grid on which samples are gathered when they are shorter than an interval, or uneven."""
 
 from datetime import datetime, timedelta
-from functools import lru_cache
 
 from msgspec import Struct
 
-from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL, find_zone
+from metercast.stream.common.intervals import HOUR
+from metercast.stream.common.settings import find_zone
 
-HOUR = 3600
-DEFAULT_STEP = 900  # for samples less than a minute apart
-USUAL = (60, 120, 300, 600, 900, 1200, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, DAY)
-
-
-@lru_cache
-def jitter(step: int) -> int:
-    """How far a stamp may be from the time that it stands for."""
-    return max(min(step // 5, 300), 1)
-
-
-@lru_cache
-def matches(gap: int, step: int) -> bool:
-    """Whether a gap is one step. A clock change makes a long step an hour longer or shorter."""
-    error = abs(gap - step)
-    return error <= jitter(step) or (step >= 6 * HOUR and abs(error - HOUR) <= jitter(step))
-
-
-def nominal(gap: int) -> int:
-    """The spacing that a gap stands for."""
-    if gap % 60 == 0 and gap < HOUR - jitter(HOUR):
-        return gap
-    return next((step for step in USUAL if matches(gap, step)), gap)
-
-
-def round_time(time: int, step: int) -> int:
-    if step < SHORTEST_INTERVAL:
-        return time
-    unit = step if 900 % step == 0 else 900 if step % 900 == 0 else 300 if step % 300 == 0 else 60
-    nearest = (time + unit // 2) // unit * unit
-    return nearest if abs(time - nearest) <= min(jitter(step), 120) else time
+DEFAULT_STEP = 900  # the interval of samples that are less than a minute apart
 
 
 class SampleGrid(Struct, frozen=True):
-    """Intervals that begin at round local times."""
+    """Intervals of `step` seconds that begin at round local times."""
 
     step: int
     zone: str

@@ -1,4 +1,4 @@
-"""What the steps of one meter pass to each other."""
+"""The types that the steps of a meter's conversion pass to each other."""
 
 from collections.abc import Callable
 

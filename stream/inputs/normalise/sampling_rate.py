@@ -1,7 +1,7 @@
 """Finds how far apart a meter's rows are, and lets them through in time order.
 
-A row that follows the last by one spacing goes through at once. Any other waits for the rows that
-tell a gap from an overtaken row, a new spacing or a wild stamp.
+A row that follows the last by one spacing goes through at once. Any other row waits until later
+ones show whether rows are missing or swapped, the spacing has changed, or its stamp is wrong.
 """
 
 from bisect import bisect_left
@@ -10,20 +10,20 @@ from statistics import median_low
 
 from msgspec import Struct
 
+from metercast.stream.common.intervals import HOUR, USUAL_INTERVALS, is_one_step, nominal_spacing
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
-from metercast.stream.inputs.normalise.sample_grid import HOUR, USUAL, matches, nominal
 from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, SampleRow
 
 MOST_WAITING = 12
-_FINER = 4  # evenly spaced rows that prove a shorter spacing; a longer one takes a full queue
-_LONGEST_SILENCE = 31 * DAY  # believed of a row that has no neighbour
+_FINER = 4  # even rows that prove a shorter spacing; a longer one needs MOST_WAITING
+_LONGEST_SILENCE = 31 * DAY  # a row this far from both its neighbours has a wrong stamp
 
 
 class SamplingRate(Struct):
     spacing: int = 0
-    even: bool = True  # else `spacing` is only typical
-    last: int = 0
+    even: bool = True  # if not, `spacing` is only the typical gap
+    last: int = 0  # the stamp of the latest row that was let through
     waiting: list[SampleRow] = []
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
@@ -59,21 +59,23 @@ class SamplingRate(Struct):
     def _gaps(self) -> list[int]:
         return [b.time - a.time for a, b in pairwise(self.waiting)]
 
-    def _find_spacing(self, now_or_never: bool) -> bool:
+    def _find_spacing(self, must_decide: bool) -> bool:
         gaps = [gap for gap in self._gaps() if gap <= DAY + 2 * HOUR]
         if not gaps:
             if len(self.waiting) >= MOST_WAITING:
                 self.spacing = DAY
             return bool(self.spacing)
-        least = nominal(min(gaps))
-        steady = sum(matches(gap, least) for gap in gaps) >= 2
-        if steady and (least in USUAL or len(set(gaps)) == 1):
+        least = nominal_spacing(min(gaps))
+        steady = sum(is_one_step(gap, least) for gap in gaps) >= 2
+        if steady and (least in USUAL_INTERVALS or len(set(gaps)) == 1):
             self.spacing = least
-        elif now_or_never:
-            whole = all(matches(gap, least * round(gap / least)) for gap in gaps)
-            self.spacing = least if whole and least in USUAL else nominal(median_low(gaps))
-            usual = sum(matches(gap, self.spacing) for gap in gaps)
-            self.even = (whole and least in USUAL) or 3 * usual >= 2 * len(gaps)
+        elif must_decide:
+            whole = all(is_one_step(gap, least * round(gap / least)) for gap in gaps)
+            self.spacing = (
+                least if whole and least in USUAL_INTERVALS else nominal_spacing(median_low(gaps))
+            )
+            usual = sum(is_one_step(gap, self.spacing) for gap in gaps)
+            self.even = (whole and least in USUAL_INTERVALS) or 3 * usual >= 2 * len(gaps)
         return bool(self.spacing)
 
     def _follows(self, gap: int) -> bool:
@@ -81,7 +83,7 @@ class SamplingRate(Struct):
             return gap <= 4 * self.spacing
         if self.spacing < SHORTEST_INTERVAL:
             return gap <= 2 * self.spacing
-        return matches(gap, self.spacing)
+        return is_one_step(gap, self.spacing)
 
     def _ready(self) -> int:
         """How many of the waiting rows can go."""
@@ -93,9 +95,9 @@ class SamplingRate(Struct):
         ready = max([ready, *(k + 2 for k, gap in enumerate(gaps) if self._follows(gap))])
         if ready:
             return ready
-        spacing = nominal(gaps[-1])
+        spacing = nominal_spacing(gaps[-1])
         needed = _FINER if spacing < self.spacing else MOST_WAITING
-        steady = all(matches(gap, spacing) for gap in gaps[1 - needed :])
+        steady = all(is_one_step(gap, spacing) for gap in gaps[1 - needed :])
         if len(waiting) >= needed and steady and spacing <= DAY:
             self.spacing, self.even = spacing, True
             return len(waiting)

@@ -26,19 +26,19 @@ _ROW = np.dtype([*_COLUMNS.items(), *((key, "i4") for key in _KEYS)])
 Rows = NDArray[np.void]
 
 
-class Sorter:
+class SampleSorter:
     """Of the rows for one meter, channel and time, the last is kept."""
 
     def __init__(self, names: list[str]) -> None:
         self._names = sorted(names)
         self._numbers = {name: number for number, name in enumerate(self._names)}
-        self._shapes: list[Samples] = []  # all but the rows of a run of batches
+        self._shapes: list[Samples] = []  # each run of like batches, without its rows
         self._series: dict[Channel, int] = {}
 
     def sort(self, batches: Callable[[], Iterator[Samples]]) -> Iterator[list[Samples]]:
-        """Groups in time order; within one, each meter's rows are. Rejects come first.
+        """Yield the rejects, and then groups of batches in time order.
 
-        `batches` is gone through twice.
+        Within a group, the rows of each meter are in time order. `batches` is called twice.
         """
         cuts = _cuts(batches())
         stretches: list[list[int]] = [[] for _ in range(len(cuts) + 1)]
@@ -107,7 +107,7 @@ class Sorter:
 
 
 def interleave(batches: list[Readings]) -> Readings:
-    """One batch in time order. A meter's readings keep theirs."""
+    """Merge batches into one in time order, keeping the order of each meter's readings."""
     if len(batches) == 1:
         return batches[0]
     names: dict[str, int] = {}

@@ -16,7 +16,7 @@ class Spool(Generic[Item]):
         self._file = SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
 
     def put(self, item: Item) -> int:
-        """Return where to `get` it."""
+        """Store an item, and return the position from which `get` reads it."""
         try:
             at = self._file.seek(0, 2)
             pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)

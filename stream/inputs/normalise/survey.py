@@ -1,15 +1,15 @@
-"""Looks at the stamps of whole files: are they in order, and which meters sample quickly?"""
+"""Finds out whether whole files are in time order, and which meters have very frequent rows."""
 
 import numpy as np
 
+from metercast.stream.common.intervals import tolerance
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.normaliser import is_plain
-from metercast.stream.inputs.normalise.sample_grid import jitter
 from metercast.stream.inputs.parsing.samples import Samples
 
 _LATE_WINDOW = 7 * DAY  # within which the engine takes late rows
-_STRAGGLERS = 0.05  # of a meter's rows, which the engine takes as they come
-_LANE = 1 << 34  # above any stamp
+_MOST_LATE = 0.05  # the share of a meter's rows that may be left to the engine as late rows
+_METER_STRIDE = 1 << 34  # larger than any stamp, so that running maxima stay within a meter
 
 _METER = np.dtype(
     [
@@ -19,15 +19,16 @@ _METER = np.dtype(
 )
 
 
-class Survey:
-    """A meter's front is the latest time that two rows in a row have reached.
+class OrderSurvey:
+    """Counts, for each meter, the rows that are out of order, repeated or close together.
 
-    So one wild stamp neither moves the front nor puts the other rows behind it.
+    A meter's front is the latest time that two consecutive rows have reached. A single wrong
+    stamp therefore neither moves the front nor makes the other rows look late.
     """
 
     def __init__(self, interval: int) -> None:
         step = interval or SHORTEST_INTERVAL
-        self._short = step - jitter(step)
+        self._short = step - tolerance(step)
         self.plain = True
         self.channels: set[tuple[str, int]] = set()
         self.numbers: dict[str, int] = {}
@@ -51,9 +52,9 @@ class Survey:
         state = self._meters[present]
         previous = np.roll(time, 1)
         previous[firsts] = state["last"]
-        reached, lane = np.minimum(time, previous), meter.astype(np.int64) * _LANE
+        reached, shift = np.minimum(time, previous), meter.astype(np.int64) * _METER_STRIDE
         reached[firsts] = np.maximum(reached[firsts], state["front"])
-        front = np.maximum.accumulate(reached + lane) - lane
+        front = np.maximum.accumulate(reached + shift) - shift
         gap = time - previous
         common = np.minimum(rows.time, np.append(self._last, rows.time[:-1]))
         common = np.maximum(np.maximum.accumulate(common), self._front)
@@ -74,20 +75,20 @@ class Survey:
 
     @property
     def in_order(self) -> bool:
-        """Whether the rows can go as they stand. Only plain energy can have stragglers."""
+        """Whether the rows need no sorting. Only plain energy may have a few late rows."""
         meters = self._meters
         if not self.plain or self.quick:
             repeats = len(self.channels) == 1 and meters["repeats"].any()
             return not (repeats or meters["turns"].any())
-        astray = np.maximum(meters["behind"], meters["turns"])
+        misplaced = np.maximum(meters["behind"], meters["turns"])
         reversed_pair = (meters["rows"] == 2) & (meters["behind"] == 1)
-        many = astray > np.maximum(_STRAGGLERS * meters["rows"], 1)
+        many = misplaced > np.maximum(_MOST_LATE * meters["rows"], 1)
         return not (many | reversed_pair | (meters["lost"] > 1)).any()
 
     @property
     def in_step(self) -> bool:
-        """Whether the meters' rows are in one time order, but for stragglers."""
-        return not (self._meters["lag"] > _STRAGGLERS * self._meters["rows"]).any()
+        """Whether the meters' rows are in one time order, apart from a few late rows."""
+        return not (self._meters["lag"] > _MOST_LATE * self._meters["rows"]).any()
 
     @property
     def quick(self) -> set[str]:

@@ -16,7 +16,7 @@ from metercast.stream.common.errors import InputError
 
 CHUNK = 1 << 20
 IDLE_SECONDS = 0.2
-MOST_GROWTH = 200  # of packed data, beyond the allowance; readings reach about 30
+MOST_GROWTH = 200  # times the packed size, beyond the allowance; readings reach about 30
 GROWTH_ALLOWANCE = 256 << 20
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ def unreadable(source: str, error: OSError) -> InputError:
 
 
 class Ahead(Generic[T]):
-    """Looks ahead in a source. Damage that it meets is raised after what precedes it is used."""
+    """Reads ahead in a source. An error on the way is raised only after the earlier items."""
 
     def __init__(self, items: Iterator[T]) -> None:
         self._items = items

@@ -26,7 +26,7 @@ _EXTREMES = ("8", "9")  # dataQualifier: maximum, minimum
 _MEASURED = ("", "0", "14", "17", "18", "19")  # quality: valid, raw, validated, verified, revenue
 
 
-class _Row(NamedTuple):
+class _IntervalValue(NamedTuple):
     time: int
     seconds: int
     value: float
@@ -37,10 +37,10 @@ class _Row(NamedTuple):
         return self.time + (self.seconds or 1)
 
 
-class _Load(NamedTuple):
+class _LoadSeries(NamedTuple):
     meter: str
     channel: Channel
-    rows: list[_Row]
+    rows: list[_IntervalValue]
 
     def rank(self) -> tuple[bool, int, bool]:
         """Lowest for the best account of a period: energy, then short intervals, then net."""
@@ -57,7 +57,7 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
             yield batch.take()
     except StopIteration as end:
         resources = end.value
-    meters: dict[str, list[_Load]] = {}
+    meters: dict[str, list[_LoadSeries]] = {}
     for series in find_series(resources, origin):
         try:
             if (load := _load(series, batch)).rows:
@@ -72,7 +72,7 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
     batch.require_values()
 
 
-def _load(series: EspiSeries, batch: SampleBuilder) -> _Load:
+def _load(series: EspiSeries, batch: SampleBuilder) -> _LoadSeries:
     stated = series.reading_type
     unit, flow = _UNITS.get(stated.get("uom", "")), _FLOWS.get(stated.get("flowDirection", "1"))
     if series.service != "0" or stated.get("commodity", "0") not in ("0", "1", "2"):
@@ -94,7 +94,7 @@ def _load(series: EspiSeries, batch: SampleBuilder) -> _Load:
     if values == Values.REGISTER:  # it has counted up to the end of its period
         rows = [row._replace(time=row.time + row.seconds, seconds=0) for row in rows]
     batch.note(f"{flow[0]} {values} in {unit}" + (f" × 10^{power}" if int(power) else ""))
-    return _Load(meter, Channel(*flow, values), rows)
+    return _LoadSeries(meter, Channel(*flow, values), rows)
 
 
 def _left_out(batch: SampleBuilder, what: str) -> Fault:
@@ -102,7 +102,7 @@ def _left_out(batch: SampleBuilder, what: str) -> Fault:
     return Fault(Reason.BAD_VALUE, f"{what} is not electric load")
 
 
-def _register(rows: list[_Row], batch: SampleBuilder) -> Values:
+def _register(rows: list[_IntervalValue], batch: SampleBuilder) -> Values:
     """Check the label against the numbers: interval energy falls about every other time."""
     ordered = sorted(rows, key=lambda row: row.time)
     if sum(b.value < a.value for a, b in pairwise(ordered)) > max(1, len(rows) // 5):
@@ -113,7 +113,7 @@ def _register(rows: list[_Row], batch: SampleBuilder) -> Values:
 
 def _rows(
     block: Resource, stated: dict[str, str], factor: float, batch: SampleBuilder
-) -> Iterator[_Row]:
+) -> Iterator[_IntervalValue]:
     for index, interval in enumerate(block.intervals):
         try:
             seconds = _whole(interval.duration or stated.get("intervalLength", ""), "duration")
@@ -125,7 +125,9 @@ def _rows(
                 time = _whole(block.fields.get("start", ""), "start") + index * seconds
             check_time(time)
             check_time(time + seconds)
-            yield _Row(time, seconds, parse_value(parse_value(interval.value) * factor), interval)
+            yield _IntervalValue(
+                time, seconds, parse_value(parse_value(interval.value) * factor), interval
+            )
         except Fault as fault:
             _reject(batch, interval, fault)
 
@@ -136,10 +138,10 @@ def _whole(text: str, field: str) -> int:
     return int(match[1])
 
 
-def _add_without_overlap(loads: list[_Load], batch: SampleBuilder) -> None:
+def _add_without_overlap(loads: list[_LoadSeries], batch: SampleBuilder) -> None:
     """A feed may give the same energy twice: by hour and by day, or net and by direction."""
-    covered: list[tuple[_Load, int, int]] = []
-    for load in sorted(loads, key=_Load.rank):
+    covered: list[tuple[_LoadSeries, int, int]] = []
+    for load in sorted(loads, key=_LoadSeries.rank):
         better = [
             (start, end)
             for other, start, end in covered
