@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from metercast.stream.cli.options import eviction_seconds
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY
+from metercast.stream.job.job_options import ForecastOptions
 from metercast.stream.job.machine import default_max_meters, default_threads
 from support.command import HEADER, metercast, records, rows
 
@@ -19,6 +19,10 @@ V1 = {
     "cpu/cpu.cfs_period_us": "100000",
     "memory/memory.limit_in_bytes": "100000000",
 }
+
+
+def eviction_seconds(text, sources):
+    return ForecastOptions.of(sources, evict_after=text).settings.evict_after
 
 
 @pytest.mark.parametrize(
