@@ -1,4 +1,4 @@
-"""A topic that is read beside the readings, and must never hold them up."""
+"""Follows a side topic, such as the weather, without holding up the readings."""
 
 import logging
 import time

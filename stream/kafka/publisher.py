@@ -1,4 +1,4 @@
-"""Readings to a topic."""
+"""Publishes meter readings to a topic, for the `feed` command."""
 
 import threading
 import time

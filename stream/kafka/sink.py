@@ -1,4 +1,4 @@
-"""Forecasts to a topic."""
+"""Writes forecasts to a topic."""
 
 from metercast.stream.engine.results import Result
 from metercast.stream.kafka.topics import open_producer

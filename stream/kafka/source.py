@@ -1,4 +1,4 @@
-"""Readings from a topic."""
+"""Reads meter readings from a topic."""
 
 import logging
 import time
@@ -31,7 +31,7 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     will do as `options`.
     """
     options = ReadOptions(options) if isinstance(options, str) else options
-    clock, meaning = LocalClock(options.zone), Normaliser(options)
+    clock, normaliser = LocalClock(options.zone), Normaliser(options)
     client = client_for(url)
     with closing(client.admin()) as admin, closing(client.consumer()) as consumer:
         read = read_to_end if stop_at_end else _follow
@@ -39,10 +39,10 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
             for messages in polled:
                 origin = Origin(str(messages.partition), "offset")
                 rows = decode_messages(origin, messages.values, messages.offsets, clock, options)
-                yield meaning.take(as_samples(rows, options))
+                yield normaliser.take(as_samples(rows, options))
             if not polled:
                 yield decode_messages(Origin(url.topic, "offset"), [], [], clock)
-    yield from meaning.finish()
+    yield from normaliser.finish()
 
 
 def read_to_end(

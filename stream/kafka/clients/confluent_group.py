@@ -1,14 +1,13 @@
-"""Consumer groups and transactions on confluent-kafka."""
+"""Holds a place in a consumer group with confluent-kafka."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from metercast.stream.kafka.clients import failures, limits
-from metercast.stream.kafka.clients.confluent import ConfluentProducer, reporting
-from metercast.stream.kafka.clients.interface import Headers, Partition, Standing
+from metercast.stream.kafka.clients.confluent_errors import reporting
+from metercast.stream.kafka.clients.interface import Partition, Standing
 
 _SECONDS = limits.REQUEST_MS / 1000
 
@@ -71,40 +70,3 @@ class ConfluentMember:
         self._owned -= taken
         self._gone |= taken
         self._fence = None  # another assignment follows
-
-
-class ConfluentTransactor(ConfluentProducer):
-    def __init__(self, options: dict[str, Any], where: str) -> None:
-        super().__init__(options, where)
-        self._open = False
-        with reporting(where, "start transactions"):
-            self._producer.init_transactions(_SECONDS)
-
-    def send(
-        self,
-        topic: str,
-        key: bytes | None,
-        value: bytes | None,
-        partition: int | None = None,
-        headers: Headers | None = None,
-    ) -> None:
-        if not self._open:
-            with reporting(self._where, "begin a transaction"):
-                self._producer.begin_transaction()
-            self._open = True
-        super().send(topic, key, value, partition, headers)
-
-    def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
-        with reporting(self._where, "commit"):
-            if offsets:
-                places = [TopicPartition(*each, at) for each, at in offsets.items()]
-                self._producer.send_offsets_to_transaction(places, fence, _SECONDS)
-            self._producer.commit_transaction(_SECONDS)
-        self._open = False
-
-    def close(self) -> None:
-        if self._open:  # readers would otherwise wait for the transaction's timeout
-            self._open = False
-            with suppress(KafkaException):
-                self._producer.abort_transaction(1)
-        super().close()

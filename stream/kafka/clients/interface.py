@@ -37,11 +37,11 @@ class Messages(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """A member's place in its group."""
+    """The partitions that the group has given to a member, as of the member's last poll."""
 
     owned: frozenset[Partition]
     gone: frozenset[Partition]  # taken away since the last poll, even if given back
-    fence: object  # proves `owned` to the broker; `None` during a rebalance
+    fence: object  # the group generation that a commit must name; `None` during a rebalance
 
 
 class Admin(Protocol):
@@ -70,7 +70,11 @@ class Consumer(Protocol):
     def assign(
         self, partitions: Sequence[Partition], starts: Mapping[Partition, int] | None = None
     ) -> None:
-        """Read exactly these: from `starts`, else from where they were, else from the earliest."""
+        """Read these partitions and no others.
+
+        A partition is read from its offset in `starts`. Without one it continues where it was, or
+        begins at its earliest offset if it is new.
+        """
 
     def poll(self, seconds: float, most: int = limits.POLL_MESSAGES) -> list[Messages]:
         """What has arrived, waiting up to `seconds` if nothing has."""
@@ -79,7 +83,7 @@ class Consumer(Protocol):
         """The next offset to read, past any transaction markers; `None` while unknown."""
 
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
-        """For each, the offset that follows all that can be read now."""
+        """For each partition, the offset after the last message that can be read now."""
 
     def close(self) -> None: ...
 
@@ -121,7 +125,7 @@ class GroupMember(Protocol):
         """Take part in any rebalance, for up to about a second."""
 
     def committed(self, partition: Partition) -> int:
-        """The group's offset, or 0."""
+        """The offset that the group has committed, or 0 if it has committed none."""
 
     def close(self) -> None: ...
 
@@ -134,10 +138,13 @@ class Client(Protocol):
     def consumer(self) -> Consumer: ...
 
     def producer(self, topics: Sequence[str]) -> Producer:
-        """For writing to these, which exist. A key's partition is chosen by murmur2."""
+        """Open a producer for topics that exist. The murmur2 hash of a key picks its partition."""
 
     def transactor(self, name: str, topics: Sequence[str], seconds: float) -> Transactor:
-        """Fences any other of that name. The broker aborts a transaction open for `seconds`."""
+        """Open a transactional producer, which shuts out any earlier one with the same `name`.
+
+        The broker aborts a transaction that stays open for more than `seconds`.
+        """
 
     def member(self, group: str, topic: str, instance: str | None, seconds: float) -> GroupMember:
         """The group drops a member that is silent for `seconds`."""

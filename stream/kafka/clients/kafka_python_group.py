@@ -1,20 +1,17 @@
-"""Consumer groups and transactions on kafka-python 3."""
+"""Holds a place in a consumer group with kafka-python."""
 
-import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.structs import MemberState
 
-from metercast.stream.common.errors import ServiceError
-from metercast.stream.kafka.clients import failures, limits
-from metercast.stream.kafka.clients.interface import Headers, Partition, Standing
-from metercast.stream.kafka.clients.kafka_python import KafkaPythonProducer, reporting
+from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.clients.interface import Partition, Standing
+from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 _JOIN_SECONDS = 1.0
 
@@ -84,62 +81,3 @@ class KafkaPythonMember(ConsumerRebalanceListener):
 
     def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
         self.on_partitions_revoked(lost)
-
-
-class KafkaPythonTransactor(KafkaPythonProducer):
-    def __init__(self, producer: Any, where: str) -> None:
-        super().__init__(producer, where)
-        self._open = False
-        try:
-            self._within(limits.DELIVERY_MS, "start transactions", producer.init_transactions)
-        except BaseException:
-            self.close()
-            raise
-
-    def send(
-        self,
-        topic: str,
-        key: bytes | None,
-        value: bytes | None,
-        partition: int | None = None,
-        headers: Headers | None = None,
-    ) -> None:
-        if not self._open:
-            with reporting(self._where, "begin a transaction"):
-                self._producer.begin_transaction()
-            self._open = True
-        super().send(topic, key, value, partition, headers)
-
-    def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
-        def end() -> None:
-            if offsets:
-                places = {TopicPartition(*p): OffsetAndMetadata(at) for p, at in offsets.items()}
-                self._producer.send_offsets_to_transaction(places, fence)
-            self._producer.commit_transaction()
-
-        self._within(limits.REQUEST_MS, "commit", end)
-        self._open = False
-
-    def close(self) -> None:
-        if self._open:  # readers would otherwise wait for the transaction's timeout
-            with suppress(ServiceError):
-                self._within(1_000, "abort", self._producer.abort_transaction)
-        super().close()
-
-    def _within(self, milliseconds: int, action: str, call: Callable[[], object]) -> None:
-        """The library's transaction calls wait without limit for a broker that is away."""
-        outcome: Future[object] = Future()
-
-        def attempt() -> None:
-            try:
-                outcome.set_result(call())
-            except Exception as error:
-                outcome.set_exception(error)
-
-        thread = threading.Thread(target=attempt, name="kafka-transaction", daemon=True)
-        thread.start()
-        thread.join(milliseconds / 1000)
-        if not outcome.done():
-            raise ServiceError(f"{self._where}: cannot {action}: {failures.NO_ANSWER}")
-        with reporting(self._where, action):
-            outcome.result()

@@ -1,0 +1,90 @@
+"""Looks up and creates topics with confluent-kafka."""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
+from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from metercast.stream.common.errors import ServiceError
+from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.clients.confluent_errors import reporting
+from metercast.stream.kafka.clients.interface import (
+    Partition,
+)
+
+
+class ConfluentAdmin:
+    def __init__(self, admin: Any, where: str) -> None:
+        self._admin = admin
+        self._where = where
+        self._seconds = limits.REQUEST_MS / 1000
+
+    def partitions(self, topic: str) -> list[Partition]:
+        with reporting(self._where, f"look up topic {topic}"):
+            found = self._admin.list_topics(topic, self._seconds).topics[topic]
+            if found.error and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise KafkaException(found.error)
+        return [Partition(topic, number) for number in sorted(found.partitions)]
+
+    def create_topic(
+        self, topic: str, partitions: int | None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        with reporting(self._where, f"create topic {topic}"):
+            wanted = [NewTopic(topic, partitions or -1, config=dict(settings or {}))]
+            try:
+                self._admin.create_topics(wanted, request_timeout=self._seconds)[topic].result()
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                    raise
+        deadline = time.monotonic() + self._seconds
+        while not self.partitions(topic):
+            if time.monotonic() > deadline:
+                raise ServiceError(f"{self._where}: topic {topic} was created but did not appear")
+            time.sleep(0.05)
+
+    def settings(self, topic: str) -> dict[str, str]:
+        asked = ConfigResource(ResourceType.TOPIC, topic)
+        with reporting(self._where, f"read the settings of topic {topic}"):
+            try:
+                answers = self._admin.describe_configs([asked], request_timeout=self._seconds)
+                return {name: each.value for name, each in answers[asked].result().items()}
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    raise
+        return {}
+
+    def first_offset(self, partition: Partition) -> int:
+        return self._offset(partition, OffsetSpec.earliest())
+
+    def high_watermark(self, partition: Partition) -> int:
+        return self._offset(partition, OffsetSpec.latest())
+
+    def _offset(self, partition: Partition, which: Any) -> int:
+        with reporting(self._where, f"find the offsets of {partition}"):
+            (answer,) = self._admin.list_offsets(
+                {TopicPartition(*partition): which},
+                isolation_level=IsolationLevel.READ_UNCOMMITTED,
+                request_timeout=self._seconds,
+            ).values()
+            return answer.result().offset
+
+    def largest_batch(self, topics: Sequence[str]) -> int:
+        """The least `max.message.bytes` of the topics whose settings may be read."""
+        sizes = [limits.MESSAGE_BYTES]
+        asked = [ConfigResource(ResourceType.TOPIC, topic) for topic in topics]
+        for answer in self._admin.describe_configs(asked, request_timeout=self._seconds).values():
+            with suppress(KafkaException, KeyError):
+                sizes.append(int(answer.result()["max.message.bytes"].value))
+        return min(sizes)
+
+    def close(self) -> None:
+        self._admin = None  # the library disconnects when the last reference goes
