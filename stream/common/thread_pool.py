@@ -12,7 +12,7 @@ def _pool(helpers: int) -> ThreadPoolExecutor:
 
 
 def share_count(threads: int) -> int:
-    """Several shares a thread, so that one on a slow core does not keep the others waiting."""
+    """The number of parts to cut work into. With several each, a slow thread delays no other."""
     return 1 if threads == 1 else 6 * threads
 
 

@@ -42,7 +42,8 @@ class WeatherRows(NamedTuple):
     region: NDArray[np.int32]  # index into `names`
     time: NDArray[np.int64]
     issued: NDArray[np.int64]  # or UNDATED
-    temperature: NDArray[np.float32]  # °C, finite
+    temperature: NDArray[np.float32]  # °C, or NaN
+    irradiance: NDArray[np.float32] | None = None  # global horizontal, in W/m², or NaN
 
 
 class Weather:
@@ -74,7 +75,7 @@ class Weather:
         new = np.zeros(len(region), ROW)
         new["key"] = region * _REGION + rows.time
         new["issued"], new["temperature"] = rows.issued, rows.temperature
-        if len(new := new[region >= 0]):
+        if len(new := new[(region >= 0) & ~np.isnan(rows.temperature)]):
             self._pending.append(new)
             self._waiting += len(new)
         if self._waiting > max(len(self._table), _LEAST_MERGE):

@@ -67,7 +67,7 @@ def from_wall(zone: np.ndarray, wall: int) -> int:
 
 @compiled
 def period_of(step: int) -> int:
-    """Slots a day. An interval that does not divide the day leaves a slot empty now and then."""
+    """The number of slots in a day. If the interval does not divide a day, some stay empty."""
     return -(-DAY // step)
 
 
@@ -79,7 +79,10 @@ def position_of(zone: np.ndarray, moment: int, step: int) -> int:
 
 @inner
 def advance(zone: np.ndarray, moment: int, step: int, count: int) -> int:
-    """`count` intervals later. Those over an hour that are round by the wall clock stay so."""
+    """The moment `count` intervals later.
+
+    Intervals of over an hour that start at round local times keep to them when the clocks change.
+    """
     if step > HOUR:
         wall = to_wall(zone, moment)
         if wall % step == 0:

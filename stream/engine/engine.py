@@ -15,11 +15,11 @@ from metercast.stream.common.weather import Weather
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.feeders.feeder_records import FeederRecord
 from metercast.stream.engine.meters import align, plan
-from metercast.stream.engine.meters.eviction import IdleWatch
+from metercast.stream.engine.meters.eviction import EvictionTimer
 from metercast.stream.engine.meters.holidays import Holidays
 from metercast.stream.engine.meters.meter_index import UNKNOWN, MeterIndex
 from metercast.stream.engine.meters.model_store import Environment, ModelStore
-from metercast.stream.engine.meters.overflow import turn_away
+from metercast.stream.engine.meters.overflow import reject_overflow
 from metercast.stream.engine.meters.refusals import describe
 from metercast.stream.engine.results import LEARNED, RECORD, Result
 
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 # These bound the memory and the time that one result takes.
 _MOST_ACTIONS = 32_768
 _MOST_NUMBERS = 400_000
-_MOST_NOTES = 8_192  # roughly: a few readings can set off the estimates of many sites
-_LEAST_SHARED = 600  # readings' worth of work: less is not worth waking a thread
+_MOST_FEEDER_RECORDS = 8_192  # roughly: a few readings can set off the estimates of many sites
+_LEAST_WORK_TO_SHARE = 600  # readings' worth of work: less is not worth waking a thread
 
 _EMIT = {Emit.READING: plan.EVERY_READING, Emit.DAY: plan.EVERY_DAY, Emit.LAST: plan.AT_END}
 _ids = count()
@@ -63,9 +63,9 @@ class Engine:
         self._actions = np.zeros(_MOST_ACTIONS, plan.ACTION)
         self.models = ModelStore(settings, without)
         self.meter_index = MeterIndex(settings.max_meters)
-        self.watch = IdleWatch(settings.evict_after) if settings.evict_after else None
+        self.eviction = EvictionTimer(settings.evict_after) if settings.evict_after else None
         self.origins: list[Origin] = []
-        self._vacated: set[int] = set()  # slots that no result has reported yet
+        self._freed: set[int] = set()  # slots that no result has reported yet
         self.evictions = 0
         self.feeder_set: FeederSet | None = None
         self._most_rows = _MOST_ACTIONS  # of one plan
@@ -89,7 +89,7 @@ class Engine:
         self._holidays.cover(readings.time)
         done = end = 0
         while end < len(rows):
-            part = slice(end, end + self.watch.rows_to_sweep if self.watch else len(rows))
+            part = slice(end, end + self.eviction.rows_to_sweep if self.eviction else len(rows))
             end = min(part.stop, len(rows))
             rows["meter"][part] = self._admit(readings.names, slots, readings.meter[part])
             idle = self._find_idle(readings, part, rows["meter"][part])
@@ -108,11 +108,11 @@ class Engine:
         meter_index = self.meter_index
         meter, slots = 0, len(meter_index.names)
         while meter < slots:
-            todo = self._new_plan()
+            planned = self._new_plan()
             meter = align.finish(
-                todo, meter_index.tracks[:slots], meter_index.queues, meter, for_good
+                planned, meter_index.tracks[:slots], meter_index.queues, meter, for_good
             )
-            yield self._carry_out(todo)
+            yield self._execute(planned)
         if self.feeder_set is None:
             return
         for name in sorted(self.feeder_set.feeders):
@@ -125,16 +125,18 @@ class Engine:
             return False
         if self.feeder_set:
             self.feeder_set.forget(name)
-        self._vacate([int(self.meter_index.look_up([name])[0])])
+        self._free([int(self.meter_index.look_up([name])[0])])
         return True
 
     def resume(self) -> None:
-        """Call once the roster and the fleet have been filled from stored state."""
+        """Call this once the meter index and the models have been filled from stored state."""
         tracks = self.meter_index.tracks[: len(self.meter_index.names)]
         waiting = self.meter_index.queues["time"][: len(tracks)].ravel()
         self._holidays.cover(np.concatenate([tracks["last"], waiting]))
-        if self.watch:
-            self.watch.drop([slot for slot, name in enumerate(self.meter_index.names) if not name])
+        if self.eviction:
+            self.eviction.drop(
+                [slot for slot, name in enumerate(self.meter_index.names) if not name]
+            )
 
     def _as_rows(self, readings: Readings) -> np.ndarray:
         own, which = readings.mixed or ([readings.origin], 0)
@@ -160,13 +162,13 @@ class Engine:
         return slots[codes]
 
     def _find_idle(self, readings: Readings, part: slice, slots: np.ndarray) -> list[int]:
-        if self.watch is None:
+        if self.eviction is None:
             return []
         meters = slots.astype(np.int64)
         if codes := readings.meter[part][slots == UNKNOWN].tolist():
             meters[slots == UNKNOWN] = [~crc32(readings.names[code].encode()) for code in codes]
-        self.watch.note(meters, readings.time[part])
-        return [] if self.watch.rows_to_sweep else self.watch.sweep(len(self))
+        self.eviction.count(meters, readings.time[part])
+        return [] if self.eviction.rows_to_sweep else self.eviction.sweep(len(self))
 
     def _take(self, readings: Readings, rows: np.ndarray, first: int) -> Iterator[Result]:
         """Work through the rows of a batch that begin at its row `first`."""
@@ -175,59 +177,61 @@ class Engine:
             rows = rows[rows["meter"] != UNKNOWN]
         self.meter_index.changed[rows["meter"]] = True
         while len(rows):
-            todo = self._new_plan()
+            planned = self._new_plan()
             taken = align.align(
-                todo, self.meter_index.tracks, self.meter_index.queues, rows[: self._most_rows]
+                planned, self.meter_index.tracks, self.meter_index.queues, rows[: self._most_rows]
             )
-            rows, result = rows[taken:], self._carry_out(todo)
-            fitting = taken * _MOST_NOTES // (len(result.notes) + 1) + 1
+            rows, result = rows[taken:], self._execute(planned)
+            fitting = taken * _MOST_FEEDER_RECORDS // (len(result.notes) + 1) + 1
             self._most_rows = min(2 * self._most_rows, fitting, _MOST_ACTIONS)
             yield result
         for at in range(0, len(refused), _MOST_ACTIONS):
-            rejects = turn_away(
+            rejects = reject_overflow(
                 readings, refused[at : at + _MOST_ACTIONS], self.settings.max_meters
             )
-            yield replace(self._carry_out(self._new_plan()), rejects=rejects)
+            yield replace(self._execute(self._new_plan()), rejects=rejects)
 
     def _evict(self, slots: list[int]) -> Iterator[Result]:
         """End these meters' input as `finish` does, and then forget them."""
-        meter_index, todo = self.meter_index, self._new_plan()
+        meter_index, planned = self.meter_index, self._new_plan()
         for slot in slots:
             while (
-                align.finish(todo, meter_index.tracks[: slot + 1], meter_index.queues, slot, True)
+                align.finish(
+                    planned, meter_index.tracks[: slot + 1], meter_index.queues, slot, True
+                )
                 == slot
             ):
-                yield self._carry_out(todo)
-                todo = self._new_plan()
-        yield self._carry_out(todo)
+                yield self._execute(planned)
+                planned = self._new_plan()
+        yield self._execute(planned)
         if self.feeder_set:
             yield self._only(self.feeder_set.retire([meter_index.names[slot] for slot in slots]))
-        self._vacate(slots)
+        self._free(slots)
         self.evictions += len(slots)
 
-    def _vacate(self, slots: list[int]) -> None:
+    def _free(self, slots: list[int]) -> None:
         self.meter_index.names = list(self.meter_index.names)  # earlier results keep their list
         for slot in slots:
             self.meter_index.remove(slot)
             self.models.release(slot)
-        self._vacated.update(slots)
-        if self.watch:
-            self.watch.drop(slots)
+        self._freed.update(slots)
+        if self.eviction:
+            self.eviction.drop(slots)
 
     def _new_plan(self) -> plan.Plan:
-        return plan.Plan(self._rules, self._zone, self._actions, np.zeros(1, plan.TALLY)[0])
+        return plan.Plan(self._rules, self._zone, self._actions, np.zeros(1, plan.PLAN_USE)[0])
 
     def _only(self, notes: list[FeederRecord]) -> Result:
-        return replace(self._carry_out(self._new_plan()), notes=notes, note_places=[0] * len(notes))
+        return replace(self._execute(self._new_plan()), notes=notes, note_places=[0] * len(notes))
 
     def _environment(self) -> Environment:
         return Environment(self._zone, self._holidays.table, self.weather.table, self.weather.given)
 
-    def _carry_out(self, todo: plan.Plan) -> Result:
-        actions = todo.actions[: todo.used["actions"]]
-        numbers = np.empty(todo.used["numbers"], np.float32)
+    def _execute(self, planned: plan.Plan) -> Result:
+        actions = planned.actions[: planned.used["actions"]]
+        numbers = np.empty(planned.used["numbers"], np.float32)
         environment = self._environment()
-        worthwhile = len(actions) + len(numbers) // 16 > _LEAST_SHARED
+        worthwhile = len(actions) + len(numbers) // 16 > _LEAST_WORK_TO_SHARE
         threads = self.settings.threads if worthwhile else 1
         self.models.execute(actions, environment, numbers, threads)
         kinds, names = actions["kind"], self.meter_index.names
@@ -239,7 +243,7 @@ class Engine:
         ]
         evicted: list[int] = []
         if len(learned) or len(records):
-            evicted, self._vacated = sorted(self._vacated), set()
+            evicted, self._freed = sorted(self._freed), set()
         result = Result(
             engine=self.id,
             names=names,

@@ -1,11 +1,11 @@
-"""The events of a running job, for those who watch it."""
+"""The events of a running job, for the metrics, the dashboard and the logs."""
 
 from metercast.stream.common.readings import Reject
 from metercast.stream.engine.results import Result
 
 
 class Observer:
-    """Watches a pipeline from its thread, and must be quick. Override what is of interest."""
+    """Override the events of interest. They are called on the pipeline's thread, so be quick."""
 
     def on_rejects(self, rejects: list[Reject]) -> None:
         """Rows that the source or the engine could not use."""

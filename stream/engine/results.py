@@ -12,7 +12,14 @@ from metercast.stream.engine.meters.plan import PEAK, PREDICT
 
 # In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of both.
 LEARNED = np.dtype(
-    [("order", "i8"), ("meter", "i8"), ("time", "i8"), ("value", "f8"), ("censored", "?")],
+    [
+        ("order", "i8"),
+        ("meter", "i8"),
+        ("time", "i8"),
+        ("value", "f8"),
+        ("censored", "?"),
+        ("step", "i8"),  # the reading's interval, in seconds
+    ],
     align=True,
 )
 RECORD = np.dtype(

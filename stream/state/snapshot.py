@@ -31,7 +31,8 @@ def save_head(engine: Engine) -> bytes:
             "settings": _model_settings(engine.settings),
             "origins": [(origin.name, origin.unit) for origin in engine.origins],
             "slots": len(engine.meter_index.names),
-            "watch": engine.watch and {k: from_array(v) for k, v in engine.watch.save().items()},
+            "watch": engine.eviction
+            and {k: from_array(v) for k, v in engine.eviction.save().items()},
         }
     )
 
@@ -82,8 +83,8 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
                 _restore_meter(engine, each)
             stored.add(each)
         engine.meter_index.find_free_slots()
-        if engine.watch and content["watch"]:
-            engine.watch.load({k: to_array(v) for k, v in content["watch"].items()})
+        if engine.eviction and content["watch"]:
+            engine.eviction.load({k: to_array(v) for k, v in content["watch"].items()})
         engine.resume()
         stored.restore(engine, where)
 

@@ -16,8 +16,8 @@ from metercast.stream.engine.meters.plan import PREDICT
 from metercast.stream.engine.results import LEARNED, RECORD, Result
 
 
-def reading(meter, time, value, censored=False):
-    return ("reading", meter, time, value, censored)
+def reading(meter, time, value, censored=False, step=1800):
+    return ("reading", meter, time, value, censored, step)
 
 
 def forecast(meter, start, step, quantiles):

@@ -36,11 +36,13 @@ from metercast.stream.engine.meters.plan import (
 LATE_WINDOW = 7 * DAY  # behind the meter's newest reading
 QUEUE = 4
 MOST_ACTIONS = QUEUE * (2 * CATCH_UP_DAYS + 10)  # that one reading can set off
-_SURE = 3  # pairs of readings one step apart that confirm an interval
-_COARSER = 12  # equal gaps in a row that mean a longer interval rather than missing readings
+_CONFIRMING_PAIRS = 3  # pairs of readings one step apart that confirm an interval
+_GAPS_OF_A_LONGER_INTERVAL = (
+    12  # equal gaps in a row that mean a longer interval rather than missing readings
+)
 _PLAUSIBLE_SILENCE = 31 * DAY  # believed even when no later reading bears it out
 
-TRACK = np.dtype(
+METER_GRID = np.dtype(
     [
         ("step", "i8"),  # 0 until it is known
         ("last", "i8"),  # start of the newest interval learned
@@ -59,33 +61,33 @@ def new_queues(meters: int) -> np.ndarray:
 
 
 @compiled
-def align(plan: Plan, tracks: np.ndarray, queues: np.ndarray, readings: np.ndarray) -> int:
+def align(plan: Plan, grids: np.ndarray, queues: np.ndarray, readings: np.ndarray) -> int:
     """Plan readings until the plan is full; return how many were taken."""
     for row in range(len(readings)):
         if _is_full(plan):
             return row
         meter = readings[row].meter
-        queues[meter, tracks[meter].waiting] = readings[row]
-        tracks[meter].waiting += 1
-        _drain(plan, tracks[meter], queues[meter], False)
+        queues[meter, grids[meter].waiting] = readings[row]
+        grids[meter].waiting += 1
+        _judge_queue(plan, grids[meter], queues[meter], False)
     return len(readings)
 
 
 @compiled
-def finish(plan: Plan, tracks: np.ndarray, queues: np.ndarray, first: int, for_good: bool) -> int:
+def finish(plan: Plan, grids: np.ndarray, queues: np.ndarray, first: int, for_good: bool) -> int:
     """Plan the end of the input for meters from `first` on; return the first one left."""
-    for meter in range(first, len(tracks)):
+    for meter in range(first, len(grids)):
         if _is_full(plan):
             return meter
-        track, reading = tracks[meter], queues[meter, 0]
+        grid, reading = grids[meter], queues[meter, 0]
         if for_good:
-            _drain(plan, track, queues[meter], True)
-        if plan.rules.emit == AT_END and track.step:
+            _judge_queue(plan, grid, queues[meter], True)
+        if plan.rules.emit == AT_END and grid.step:
             reading.meter = meter
-            start, tomorrow = _next(plan, track), to_wall(plan.zone, track.last) // DAY + 1
-            add_forecast(plan, reading, start, track.step)
-            add_peak(plan, reading, day_start(plan, start, track.step, tomorrow), track.step, start)
-    return len(tracks)
+            start, tomorrow = _next(plan, grid), to_wall(plan.zone, grid.last) // DAY + 1
+            add_forecast(plan, reading, start, grid.step)
+            add_peak(plan, reading, day_start(plan, start, grid.step, tomorrow), grid.step, start)
+    return len(grids)
 
 
 @inner
@@ -96,142 +98,142 @@ def _is_full(plan: Plan) -> bool:
 
 
 @inner
-def _drain(plan: Plan, track: Any, queue: np.ndarray, ending: bool) -> None:
-    while track.waiting:
-        waiting, now_or_never = queue[: track.waiting], ending or track.waiting == QUEUE
-        if track.step:
-            judged = _judge(plan, track, waiting, now_or_never)
+def _judge_queue(plan: Plan, grid: Any, queue: np.ndarray, ending: bool) -> None:
+    while grid.waiting:
+        waiting, must_decide = queue[: grid.waiting], ending or grid.waiting == QUEUE
+        if grid.step:
+            judged = _judge(plan, grid, waiting, must_decide)
         else:
-            judged = _judge_first(plan, track, waiting, now_or_never)
+            judged = _judge_first(plan, grid, waiting, must_decide)
         if not judged:
             return
-        track.waiting -= 1
-        for k in range(track.waiting):
+        grid.waiting -= 1
+        for k in range(grid.waiting):
             queue[k] = queue[k + 1]
 
 
 @inner
-def _judge(plan: Plan, track: Any, queue: np.ndarray, now_or_never: bool) -> bool:
-    """Deal with the head of the queue, unless that takes more readings."""
+def _judge(plan: Plan, grid: Any, queue: np.ndarray, must_decide: bool) -> bool:
+    """Accept or refuse the first reading in the queue. Return False if that needs later ones."""
     reading = queue[0]
-    time = snap(plan.zone, track.last, track.step, reading.time)
-    if reading.time < track.last - LATE_WINDOW:
-        if plan.rules.interval and not track.gap and not track.confirmations:
-            # Its only reading so far was taken on trust, and was wild.
-            track.step = track.last = track.last_start = 0
-            return _judge_first(plan, track, queue, now_or_never)
-        return _refuse(plan, LATE, track, reading)
-    if time < 0 and reading.time < track.last:
-        return _refuse(plan, OFF_GRID, track, reading)
+    time = snap(plan.zone, grid.last, grid.step, reading.time)
+    if reading.time < grid.last - LATE_WINDOW:
+        if plan.rules.interval and not grid.gap and not grid.confirmations:
+            # Its only reading so far was accepted unchecked, and its stamp was wrong.
+            grid.step = grid.last = grid.last_start = 0
+            return _judge_first(plan, grid, queue, must_decide)
+        return _refuse(plan, LATE, grid, reading)
+    if time < 0 and reading.time < grid.last:
+        return _refuse(plan, OFF_GRID, grid, reading)
     if time < 0:
-        return _judge_off_grid(plan, track, queue, now_or_never)
-    if time <= track.last:
-        add(plan, REVISE, reading, time, track.step)
+        return _judge_off_grid(plan, grid, queue, must_decide)
+    if time <= grid.last:
+        add(plan, REVISE, reading, time, grid.step)
         return True
-    gap = time - track.last
-    if gap > max(DAY, 4 * track.step):
-        return _judge_leap(plan, track, queue, time, now_or_never)
-    track.equal_gaps = track.equal_gaps + 1 if gap == track.gap else 1
-    track.gap = gap
-    coarser = track.equal_gaps >= _COARSER and interval_of(gap) > track.step
+    gap = time - grid.last
+    if gap > max(DAY, 4 * grid.step):
+        return _judge_leap(plan, grid, queue, time, must_decide)
+    grid.equal_gaps = grid.equal_gaps + 1 if gap == grid.gap else 1
+    grid.gap = gap
+    coarser = grid.equal_gaps >= _GAPS_OF_A_LONGER_INTERVAL and interval_of(gap) > grid.step
     if coarser and not plan.rules.interval:
-        time = _start(plan, track, reading, interval_of(gap))
-    return _accept(plan, track, reading, time)
+        time = _start(plan, grid, reading, interval_of(gap))
+    return _accept(plan, grid, reading, time)
 
 
 @inner
-def _judge_first(plan: Plan, track: Any, queue: np.ndarray, now_or_never: bool) -> bool:
-    """A meter's interval is the first plausible gap between its readings."""
+def _judge_first(plan: Plan, grid: Any, queue: np.ndarray, must_decide: bool) -> bool:
+    """Judge a meter's first reading. Its interval is the first plausible gap between readings."""
     reading, step, k = queue[0], plan.rules.interval, 0
     while not step and k + 1 < len(queue):
         k += 1
         step = interval_of(abs(queue[k].time - queue[k - 1].time))
     if not step:
-        return now_or_never and _refuse(plan, NO_INTERVAL, track, reading)
+        return must_decide and _refuse(plan, NO_INTERVAL, grid, reading)
     if not -max(DAY, 4 * step) <= queue[k].time - reading.time <= _PLAUSIBLE_SILENCE:
-        return _refuse(plan, OUT_OF_LINE, track, reading)
-    time = _start(plan, track, reading, step)
-    track.next_midnight = from_wall(plan.zone, (to_wall(plan.zone, time) // DAY + 1) * DAY)
+        return _refuse(plan, OUT_OF_LINE, grid, reading)
+    time = _start(plan, grid, reading, step)
+    grid.next_midnight = from_wall(plan.zone, (to_wall(plan.zone, time) // DAY + 1) * DAY)
     if plan.rules.interval:
-        return _accept(plan, track, reading, time)
+        return _accept(plan, grid, reading, time)
     # No forecast yet: its step would come from a reading in its future.
     add(plan, LEARN, reading, time, step)
-    track.last = time
+    grid.last = time
     return True
 
 
 @inner
-def _judge_leap(plan: Plan, track: Any, queue: np.ndarray, time: int, now_or_never: bool) -> bool:
-    """A stamp far ahead ends a silence if the next new reading follows it, and is wild if not."""
-    believed = time - track.last <= _PLAUSIBLE_SILENCE
+def _judge_leap(plan: Plan, grid: Any, queue: np.ndarray, time: int, must_decide: bool) -> bool:
+    """Accept a stamp that lies far ahead if the next new reading follows it, or else refuse it."""
+    believed = time - grid.last <= _PLAUSIBLE_SILENCE
     for k in range(1, len(queue)):
-        if queue[k].time > track.last and queue[k].time != queue[0].time:
-            believed, now_or_never = queue[k].time >= time - max(DAY, 4 * track.step), True
+        if queue[k].time > grid.last and queue[k].time != queue[0].time:
+            believed, must_decide = queue[k].time >= time - max(DAY, 4 * grid.step), True
             break
-    if not now_or_never:
+    if not must_decide:
         return False
     if believed:
-        return _accept(plan, track, queue[0], time)
-    return _refuse(plan, OUT_OF_LINE, track, queue[0])
+        return _accept(plan, grid, queue[0], time)
+    return _refuse(plan, OUT_OF_LINE, grid, queue[0])
 
 
 @inner
-def _judge_off_grid(plan: Plan, track: Any, queue: np.ndarray, now_or_never: bool) -> bool:
-    """A stamp off the grid starts a new one if equal gaps follow it, and is a stray if not."""
+def _judge_off_grid(plan: Plan, grid: Any, queue: np.ndarray, must_decide: bool) -> bool:
+    """Start a new grid at a stamp off the old one if equal gaps follow it, or else refuse it."""
     reading = queue[0]
-    step = interval_of(reading.time - track.last)
+    step = interval_of(reading.time - grid.last)
     # The first gap may have spanned missing readings.
-    finer = track.confirmations < _SURE and step > 0 and track.step % step == 0
+    finer = grid.confirmations < _CONFIRMING_PAIRS and step > 0 and grid.step % step == 0
     if plan.rules.interval or not finer:
         step = plan.rules.interval
         for k in range(1, len(queue)):
             gap = interval_of(queue[k].time - queue[k - 1].time)
             if not gap or (step and gap != step):
-                return _refuse(plan, OFF_GRID, track, reading)
+                return _refuse(plan, OFF_GRID, grid, reading)
             step = gap
         if len(queue) < QUEUE:
-            return now_or_never and _refuse(plan, OFF_GRID, track, reading)
-    return _accept(plan, track, reading, _start(plan, track, reading, step))
+            return must_decide and _refuse(plan, OFF_GRID, grid, reading)
+    return _accept(plan, grid, reading, _start(plan, grid, reading, step))
 
 
 @inner
-def _start(plan: Plan, track: Any, reading: Any, step: int) -> int:
+def _start(plan: Plan, grid: Any, reading: Any, step: int) -> int:
     """Begin a grid at this reading, and return its first point."""
     time = first_point(reading.time, step)
-    if step != track.step:
+    if step != grid.step:
         action = add(plan, START, reading, time, step)
         # Energy follows the interval's length, unless the old interval was only a wrong guess.
-        action.value = step / track.step if track.confirmations >= _SURE else 1.0
-        if not track.step:
+        action.value = step / grid.step if grid.confirmations >= _CONFIRMING_PAIRS else 1.0
+        if not grid.step:
             action.value = 0
-        run = track.equal_gaps if step == track.gap else time - track.last == step
+        run = grid.equal_gaps if step == grid.gap else time - grid.last == step
         action.as_of = time - run * step
-        track.step, track.confirmations, track.equal_gaps = step, 0, 0
+        grid.step, grid.confirmations, grid.equal_gaps = step, 0, 0
     return time
 
 
 @inner
-def _accept(plan: Plan, track: Any, reading: Any, time: int) -> bool:
-    add_midnights(plan, track, reading, time)
-    if plan.rules.bands and track.last:
-        add_band(plan, reading, _next(plan, track), time, track.step)
-    add(plan, LEARN, reading, time, track.step)
-    track.confirmations += time - track.last == track.step
-    track.last = time
+def _accept(plan: Plan, grid: Any, reading: Any, time: int) -> bool:
+    add_midnights(plan, grid, reading, time)
+    if plan.rules.bands and grid.last:
+        add_band(plan, reading, _next(plan, grid), time, grid.step)
+    add(plan, LEARN, reading, time, grid.step)
+    grid.confirmations += time - grid.last == grid.step
+    grid.last = time
     if plan.rules.emit == EVERY_READING:
-        add_forecast(plan, reading, _next(plan, track), track.step)
-    add_midnights(plan, track, reading, _next(plan, track))
+        add_forecast(plan, reading, _next(plan, grid), grid.step)
+    add_midnights(plan, grid, reading, _next(plan, grid))
     if plan.rules.bands:
-        add_band(plan, reading, time, _next(plan, track), track.step)
+        add_band(plan, reading, time, _next(plan, grid), grid.step)
     return True
 
 
 @inner
-def _refuse(plan: Plan, why: int, track: Any, reading: Any) -> bool:
-    add(plan, why, reading, reading.time, track.step)
+def _refuse(plan: Plan, why: int, grid: Any, reading: Any) -> bool:
+    add(plan, why, reading, reading.time, grid.step)
     return True
 
 
 @inner
-def _next(plan: Plan, track: Any) -> int:
-    return advance(plan.zone, track.last, track.step, 1)
+def _next(plan: Plan, grid: Any) -> int:
+    return advance(plan.zone, grid.last, grid.step, 1)

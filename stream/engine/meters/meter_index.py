@@ -11,15 +11,15 @@ UNKNOWN = -1
 
 
 class MeterIndex:
-    """A meter has a slot: its index in `names`, `tracks` and `queues`.
+    """Gives each meter a slot, which is its index in `names`, `tracks` and `queues`.
 
-    Those three are the whole state. A free slot has an empty name and a zeroed track, and a new
-    meter takes the lowest one.
+    `tracks` holds each meter's time grid, and `queues` its readings that are not judged yet. A
+    free slot has an empty name and rows of zeros, and a new meter takes the lowest free slot.
     """
 
     def __init__(self, limit: int = 0) -> None:
         self.names: list[str] = []
-        self.tracks = np.zeros(0, align.TRACK)  # the arrays have room to spare
+        self.tracks = np.zeros(0, align.METER_GRID)  # the arrays have room to spare
         self.queues = align.new_queues(0)
         self.changed = np.zeros(0, bool)
         self._limit = limit
@@ -50,7 +50,7 @@ class MeterIndex:
         self.names += [""] * (slots - len(self.names))
         if slots > (held := len(self.tracks)):
             more = 2 * slots - held
-            self.tracks = np.concatenate([self.tracks, np.zeros(more, align.TRACK)])
+            self.tracks = np.concatenate([self.tracks, np.zeros(more, align.METER_GRID)])
             self.changed = np.concatenate([self.changed, np.zeros(more, bool)])
             queues = align.new_queues(held + more)
             queues[:held] = self.queues
@@ -60,7 +60,7 @@ class MeterIndex:
         self.names[slot], self._slots[name] = name, slot
 
     def find_free_slots(self) -> None:
-        """After `reserve` and `place` have rebuilt a roster."""
+        """Call this after `reserve` and `place` have rebuilt the index from stored state."""
         self._free = [slot for slot, name in enumerate(self.names) if not name]
 
     def take_changed(self) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from metercast.stream.common.readings import Readings, Reason, Reject
 
 
-def turn_away(readings: Readings, rows: NDArray[np.intp], limit: int) -> list[Reject]:
+def reject_overflow(readings: Readings, rows: NDArray[np.intp], limit: int) -> list[Reject]:
     """Each reject holds the whole reading as a message, which can be sent again."""
     why = f"is new, and the limit of {limit:,} is reached; raise --max-meters or add a worker"
     columns = (

@@ -58,7 +58,7 @@ RULES = np.dtype(
         ("most_numbers", "i8"),  # a plan is full once its forecasts hold so many
     ]
 )
-TALLY = np.dtype([("actions", "i8"), ("numbers", "i8")])
+PLAN_USE = np.dtype([("actions", "i8"), ("numbers", "i8")])
 
 CATCH_UP_DAYS = 31  # of a silence, the first so many midnights get their forecast afterwards
 
@@ -120,18 +120,18 @@ def day_start(plan: Plan, point: int, step: int, day: int) -> int:
 
 
 @inner
-def add_midnights(plan: Plan, track: Any, reading: Any, until: int) -> None:
+def add_midnights(plan: Plan, grid: Any, reading: Any, until: int) -> None:
     """Plan the daily forecasts that are due by `until`, a moment on the meter's grid."""
-    if until < track.next_midnight or plan.rules.emit == AT_END:
+    if until < grid.next_midnight or plan.rules.emit == AT_END:
         return
-    first, today = to_wall(plan.zone, track.next_midnight) // DAY, to_wall(plan.zone, until) // DAY
+    first, today = to_wall(plan.zone, grid.next_midnight) // DAY, to_wall(plan.zone, until) // DAY
     day = first
     while day <= today:
-        start = day_start(plan, until, track.step, day)
-        if start > track.last and start > track.last_start:
+        start = day_start(plan, until, grid.step, day)
+        if start > grid.last and start > grid.last_start:
             if plan.rules.emit == EVERY_DAY:
-                add_forecast(plan, reading, start, track.step)
-            add_peak(plan, reading, start, track.step, start)
-            track.last_start = start
+                add_forecast(plan, reading, start, grid.step)
+            add_peak(plan, reading, start, grid.step, start)
+            grid.last_start = start
         day = day + 1 if day + 1 < first + CATCH_UP_DAYS else max(day + 1, today)
-    track.next_midnight = from_wall(plan.zone, (today + 1) * DAY)
+    grid.next_midnight = from_wall(plan.zone, (today + 1) * DAY)

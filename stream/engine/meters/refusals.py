@@ -1,4 +1,4 @@
-"""Words for the readings that the engine did not use."""
+"""Turns an action that refuses a reading into a reject, with its reason in words."""
 
 from datetime import UTC, datetime
 from typing import Any
