@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from metercast.models.elliptical.families import Student
+from metercast.models.feeder.band_levels import BAND_LEVELS
 
-BODY = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+BODY = BAND_LEVELS
 MEDIAN = BODY.index(0.5)
 
 _DEGREES = np.array([2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 40])

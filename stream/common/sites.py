@@ -71,7 +71,7 @@ class SiteMap(dict[str, Site]):
         }
 
     @cached_property
-    def seats(self) -> dict[str, tuple[str, int]]:
+    def memberships(self) -> dict[str, tuple[str, int]]:
         """Each member's feeder, and its index there."""
         return {
             meter: (name, index)

@@ -1,4 +1,4 @@
-"""Fills a store and a board from records and readings that other processes have published."""
+"""Fills the dashboard from records and readings that other processes have published."""
 
 import logging
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import DAY
-from metercast.stream.dashboard.feeder_collector import Notes, checked_seconds
+from metercast.stream.dashboard.feeder_collector import FeederCollector, checked_seconds
 from metercast.stream.dashboard.fleet_queries import FleetQueries
 from metercast.stream.dashboard.meter_store import KEPT_STEPS, MeterStore, kept_levels
 from metercast.stream.engine.feeders.feeder_records import FeederRecord
@@ -30,7 +30,7 @@ class _Kind(msgspec.Struct):
     kind: str
 
 
-class _Load(msgspec.Struct):
+class _LoadRecord(msgspec.Struct):
     meter: Annotated[str, _Filled]
     start: _Stamp
     step: Annotated[int, msgspec.Meta(gt=0, le=DAY)]
@@ -39,7 +39,7 @@ class _Load(msgspec.Struct):
     warming_up: bool = False
 
 
-class _Peak(msgspec.Struct):
+class _PeakRecord(msgspec.Struct):
     meter: Annotated[str, _Filled]
     start: _Stamp
     end: _Stamp
@@ -53,7 +53,7 @@ class Collector:
     def __init__(self, store: MeterStore, limit: int) -> None:
         self._store, self._fleet, self._limit = store, FleetQueries(store), limit
         self.board = FeederStatuses()
-        self._notes = Notes(self.board, limit)
+        self._feeders = FeederCollector(self.board, limit)
         self._readings = self._forecasts = self._rejects = 0
         self._warned: set[str] = set()
         self.lag: int | None = None
@@ -63,15 +63,15 @@ class Collector:
             try:
                 kind = msgspec.json.decode(value, type=_Kind).kind
                 if kind == "load":
-                    self._take_load(msgspec.json.decode(value, type=_Load))
+                    self._take_load(msgspec.json.decode(value, type=_LoadRecord))
                 elif kind == "peak":
-                    self._take_peak(msgspec.json.decode(value, type=_Peak))
+                    self._take_peak(msgspec.json.decode(value, type=_PeakRecord))
                 elif kind in ("feeder", "estimate", "alert"):
                     self._take_note(_NOTE.decode(value))
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 self._rejects += 1
                 self._warn_once("skipping messages that are not forecasts; the first: %s", error)
-        self._notes.publish()
+        self._feeders.publish()
 
     def take_readings(self, batch: Readings) -> None:
         rows = np.full(len(batch.names), -1)
@@ -88,8 +88,8 @@ class Collector:
     def forget(self, name: str) -> None:
         if name in self._store:
             self._store.remove(self._store.admit([name]))
-        self._notes.forget(name)
-        self._notes.publish()
+        self._feeders.forget(name)
+        self._feeders.publish()
 
     def summary(self) -> dict[str, Any]:
         """The keys of a worker's summary. Only the workers score forecasts."""
@@ -108,7 +108,7 @@ class Collector:
             "skill": None,
         }
 
-    def _take_load(self, load: _Load) -> None:
+    def _take_load(self, load: _LoadRecord) -> None:
         levels, steps = _levels(load.quantiles), len(load.l1_median)
         lines = [*(load.quantiles[level] for level in levels), load.l1_median]
         if any(len(line) != steps for line in lines):
@@ -120,7 +120,7 @@ class Collector:
         if self._has_room(load.meter):
             self._store.set_forecasts(self._store.admit([load.meter]), fields, levels, paths)
 
-    def _take_peak(self, peak: _Peak) -> None:
+    def _take_peak(self, peak: _PeakRecord) -> None:
         levels = _levels(peak.quantiles)
         quantiles = np.array([[peak.quantiles[level] for level in levels]], np.float32)
         fields = {"start": checked_seconds(peak.start), "end": checked_seconds(peak.end)}
@@ -129,7 +129,7 @@ class Collector:
             self._store.set_peaks(self._store.admit([peak.meter]), fields, levels, quantiles)
 
     def _take_note(self, note: FeederRecord) -> None:
-        if not self._notes.take(note):
+        if not self._feeders.take(note):
             self._warn_once(_FULL, self._limit)
 
     def _has_room(self, name: str) -> bool:

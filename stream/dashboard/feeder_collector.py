@@ -1,4 +1,4 @@
-"""Fills a board from the feeder, estimate and alert records that workers have published."""
+"""Builds the status of each feeder from the records that workers have published."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,7 +18,7 @@ from metercast.stream.engine.feeders.feeder_records import (
 )
 from metercast.stream.monitor.feeder_status import FeederStatuses
 
-_TOPIC = 0  # the board's only source
+_TOPIC = 0  # the only source of statuses
 _NO_TOTALS = np.zeros(0, np.int64), np.zeros(0)  # no record has them
 
 
@@ -30,11 +30,11 @@ class _Feeder:
     estimates: dict[str, Estimate] = field(default_factory=dict)
 
 
-class Notes:
+class FeederCollector:
     """Holds at most `limit` feeders, and the notes of at most as many meters."""
 
-    def __init__(self, board: FeederStatuses, limit: int) -> None:
-        self._board, self._limit = board, limit
+    def __init__(self, statuses: FeederStatuses, limit: int) -> None:
+        self._statuses, self._limit = statuses, limit
         self._feeders: dict[str, _Feeder] = {}
         self._feeder_of: dict[str, str] = {}
         self._changed: set[str] = set()
@@ -79,7 +79,7 @@ class Notes:
             estimates = [estimate for _, estimate in sorted(feeder.estimates.items())]
             alerts = list(feeder.alerts.values())
             status = Status(name, feeder.outlook, alerts, estimates, *_NO_TOTALS)
-            self._board.put(_TOPIC, status, feeder.renewal)
+            self._statuses.put(_TOPIC, status, feeder.renewal)
 
 
 def checked_seconds(stamp: datetime) -> int:

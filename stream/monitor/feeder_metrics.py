@@ -1,4 +1,4 @@
-"""The metrics of feeders. Gauges tell what stands on a board, and counters count records."""
+"""The metrics of feeders. Gauges give their present status, and counters count their records."""
 
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Sequence
@@ -23,9 +23,9 @@ class FeederMetrics(Collector):
     """Updated from the pipeline's thread; any thread may call `collect`."""
 
     def __init__(
-        self, board: FeederStatuses, clock: Callable[[], int], watch: Sequence[str]
+        self, statuses: FeederStatuses, clock: Callable[[], int], watch: Sequence[str]
     ) -> None:
-        self._board, self._clock, self._watch = board, clock, sorted(set(watch))
+        self._statuses, self._clock, self._watch = statuses, clock, sorted(set(watch))
         self._forecasts = 0
         self._estimates = Tally(dict.fromkeys(_METHODS, 0))
         self._raised = Tally(dict.fromkeys(AlertType, 0))
@@ -46,7 +46,7 @@ class FeederMetrics(Collector):
         yield from self._watched(clock)
 
     def _standing(self, clock: int) -> Iterator[Metric]:
-        feeders = self._board.all()
+        feeders = self._statuses.all()
         # Only a feeder's home has an outlook, so a sum over workers counts it once.
         risks = [feeder.risk(clock) for feeder in feeders if feeder.status.outlook]
         alerts = Tally(alert.type for feeder in feeders for alert in feeder.status.alerts)
@@ -107,7 +107,7 @@ class FeederMetrics(Collector):
             labels=["feeder"],
         )
         for name in self._watch:
-            risk = feeder.risk(clock) if (feeder := self._board.get(name)) else None
+            risk = feeder.risk(clock) if (feeder := self._statuses.get(name)) else None
             if risk and risk.probability is not None and risk.headroom_kw is not None:
                 chance.add_metric([name], risk.probability)
                 headroom.add_metric([name], 1000 * risk.headroom_kw)

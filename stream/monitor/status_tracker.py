@@ -1,4 +1,4 @@
-"""Keeps a board up to date with the results of this process's engines."""
+"""Keeps the feeders' statuses up to date with the results of this process's engines."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,12 +27,12 @@ class _HeldMeters:
 
 
 class Statuses:
-    def __init__(self, board: FeederStatuses) -> None:
-        self._board = board
+    def __init__(self, statuses: FeederStatuses) -> None:
+        self._statuses = statuses
         self._engines: dict[int, _HeldMeters] = {}
 
     def update(self, result: Result) -> None:
-        if not self._board.sites:
+        if not self._statuses.sites:
             return
         source = result.engine
         if source not in self._engines:
@@ -40,20 +40,20 @@ class Statuses:
         if gone := self._engines[source].update(result):
             self._evict(source, result.names, gone)
         for status in result.feeders:
-            self._board.put(source, status)
+            self._statuses.put(source, status)
 
     def release(self, engine: int) -> None:
         self._engines.pop(engine, None)
-        self._board.release(engine)
+        self._statuses.release(engine)
 
     def _evict(self, engine: int, names: list[str], gone: set[str]) -> None:
         """A feeder leaves with the last of its meters."""
-        sites = self._board.sites
+        sites = self._statuses.sites
         if not (touched := {sites[meter].feeder for meter in gone if meter in sites}):
             return
         alive = {sites[meter].feeder for meter in names if meter in sites}
         for feeder in touched:
             if feeder in alive:
-                self._board.forget(engine, feeder, gone)
+                self._statuses.forget(engine, feeder, gone)
             else:
-                self._board.drop(engine, feeder)
+                self._statuses.drop(engine, feeder)

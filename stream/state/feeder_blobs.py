@@ -46,18 +46,18 @@ def take_changed(feeder_set: "FeederSet | None") -> list[str]:
 
 def save_feeder(feeder_set: "FeederSet", stored_name: str) -> Content:
     feeder = feeder_set.feeders[stored_name.removeprefix(_PREFIX)]
-    pace, total = feeder.pace, feeder.total
+    closing, total = feeder.closing, feeder.total
     return {
         "feeder": feeder.layout.name,
         "members": feeder.layout.digest,
         "step": feeder.grid.step,
         "point": feeder.grid.point,
-        "due": feeder.cells.due,
-        "revised": sorted(feeder.cells.revised),
+        "due": feeder.history.due,
+        "revised": sorted(feeder.history.revised),
         "claimed": feeder.claimed,
         "empty": feeder.empty,
-        "calm": feeder.risk.calm,
-        "pace": {name: getattr(pace, name) for name in ("first", "clock", "wait", "lateness")},
+        "calm": feeder.risk.low_risk_seconds,
+        "pace": {name: getattr(closing, name) for name in ("first", "clock", "wait", "lateness")},
         "alerts": msgspec.to_builtins(feeder.alerts.of(None)),
         "muted": feeder.alerts.is_muted,
         "correlation": total.profiles.correlation,
@@ -70,16 +70,16 @@ def save_feeder(feeder_set: "FeederSet", stored_name: str) -> Content:
 
 def save_member(feeder_set: "FeederSet | None", meter: str) -> Content:
     """What to add to a meter's blob."""
-    if not (feeder_set and meter in feeder_set.seats):
+    if not (feeder_set and meter in feeder_set.memberships):
         return {}
-    name, index = feeder_set.seats[meter]
+    name, index = feeder_set.memberships[meter]
     if not ((feeder := feeder_set.feeders.get(name)) and feeder.steps[index]):
         return {}
     member, tables = feeder.members[index], _member_tables(feeder, index)
     content = {
         "of": name,
-        "due": feeder.cells.due,
-        "habits": msgspec.to_builtins(member.habits),
+        "due": feeder.history.due,
+        "habits": msgspec.to_builtins(member.state),
         "alerts": msgspec.to_builtins(feeder.alerts.of(meter)),
         "band": from_array(member.band),
         "tables": {name: from_array(table) for name, table in tables.items()},
@@ -137,12 +137,12 @@ class StoredFeeders:
 
 
 def _load(feeder: "Feeder", content: Content, parts: dict[int, Content]) -> None:
-    pace, total = feeder.pace, feeder.total
-    feeder.cells.due, feeder.cells.revised = content["due"], set(content["revised"])
-    feeder.empty, feeder.risk.calm = content["empty"], content["calm"]
+    closing, total = feeder.closing, feeder.total
+    feeder.history.due, feeder.history.revised = content["due"], set(content["revised"])
+    feeder.empty, feeder.risk.low_risk_seconds = content["empty"], content["calm"]
     for name, value in content["pace"].items():
-        setattr(pace, name, value)
-    pace.ends[:] = pace.first
+        setattr(closing, name, value)
+    closing.ends[:] = closing.first
     total.profiles.correlation = content["correlation"]
     total.marks, total.marks_start = to_array(content["marks"]), content["marks_start"]
     total.adopt(load_model(content["model"], content["step"]))
@@ -151,14 +151,14 @@ def _load(feeder: "Feeder", content: Content, parts: dict[int, Content]) -> None
     for index, part in parts.items():
         for name, table in _member_tables(feeder, index).items():
             into_array(part["tables"][name], table)
-    pace.recount(feeder.cells.due)
+    closing.recount(feeder.history.due)
 
 
 def _load_member(feeder: "Feeder", index: int, part: Content) -> None:
     """What holds of a meter whoever the other members are."""
     member = feeder.members[index]
-    member.habits = msgspec.convert(part["habits"], type(member.habits))
-    member.band, feeder.steps[index] = to_array(part["band"]), member.habits.step
+    member.state = msgspec.convert(part["habits"], type(member.state))
+    member.band, feeder.steps[index] = to_array(part["band"]), member.state.step
     feeder.alerts.adopt(msgspec.convert(part["alerts"], list[Alert]))
 
 
@@ -173,10 +173,10 @@ def _feeder_tables(feeder: "Feeder") -> dict[str, np.ndarray]:
 def _member_tables(feeder: "Feeder", index: int) -> dict[str, np.ndarray]:
     """Views, which can be filled."""
     return {
-        "energy": feeder.cells.energy[:, index],
-        "covered": feeder.cells.covered[:, index],
+        "energy": feeder.history.energy[:, index],
+        "covered": feeder.history.covered[:, index],
         "usual": feeder.total.profiles.usual[:, index],
         "variance": feeder.total.profiles.variance[:, index],
-        "end": feeder.pace.ends[index : index + 1],
-        "reach": feeder.pace.reaches[index : index + 1],
+        "end": feeder.closing.ends[index : index + 1],
+        "reach": feeder.closing.reaches[index : index + 1],
     }

@@ -18,12 +18,12 @@ class Estimator:
         self,
         layout: FeederLayout,
         members: list[MemberChecks],
-        cells: MemberHistory,
+        history: MemberHistory,
         levels: tuple[float, ...],
     ) -> None:
         coordinates = [(site.latitude, site.longitude) for site in layout.sites]
         self.places = Places(np.array(coordinates, float))
-        self._feeder, self._members, self._cells = layout.name, members, cells
+        self._feeder, self._members, self._history = layout.name, members, history
         self._levels, self._keys = levels, [f"{level:g}" for level in levels]
 
     def learn(self, values: np.ndarray, reporting: np.ndarray) -> None:
@@ -31,24 +31,24 @@ class Estimator:
         self.places.learn(values)
         members = self._members
         if any(
-            members[index].habits.step
-            and members[index].habits.neighbours is None
+            members[index].state.step
+            and members[index].state.neighbours is None
             and not len(self.places.nearest(index, reporting))
             for index in np.flatnonzero(~reporting).tolist()
         ):
-            _, history = self._cells.history(np.arange(len(members)))
-            found = vicinity.most_correlated(history, self._cells.grid.period, _CANDIDATES)
+            _, values = self._history.history(np.arange(len(members)))
+            found = vicinity.most_correlated(values, self._history.grid.period, _CANDIDATES)
             for member, neighbours in zip(members, found.tolist(), strict=True):
-                member.habits.neighbours = neighbours if member.habits.step else None
+                member.state.neighbours = neighbours if member.state.step else None
 
     def outdate(self) -> None:
         for member in self._members:
-            member.habits.neighbours = None
+            member.state.neighbours = None
 
     def estimates(self) -> list[Estimate]:
         """One for each member without a reading, if any other has one."""
-        grid, index = self._cells.grid, self._cells.due - 1
-        values = self._cells.values(index)
+        grid, index = self._history.grid, self._history.due - 1
+        values = self._history.values(index)
         reporting = ~np.isnan(values)
         missing = np.flatnonzero(~reporting).tolist()
         if not 0 < len(missing) < len(values):
@@ -69,24 +69,24 @@ class Estimator:
                 start,
                 grid.step,
                 method,
-                method == "kernel" and self._members[each].habits.warming_up,
+                method == "kernel" and self._members[each].state.warming_up,
                 dict(zip(self._keys, quantiles, strict=True)),
             )
             for each, (method, quantiles) in sorted(found.items())
         ]
 
     def _from_history(self, index: int, reporting: np.ndarray) -> np.ndarray | None:
-        member, cells, grid = self._members[index], self._cells, self._cells.grid
-        if not (member.habits.step and cells.covered[:, index].any()):
+        member, history, grid = self._members[index], self._history, self._history.grid
+        if not (member.state.step and history.covered[:, index].any()):
             return None
         forecast = None
-        if (column := member.band_column(grid.time(cells.due - 1), grid.step)) is not None:
+        if (column := member.band_column(grid.time(history.due - 1), grid.step)) is not None:
             body = member.band[:, column : column + 1].astype(float)
             forecast = student_tails.quantiles(body, _OWN_DEGREES, self._levels)[:, 0]
             forecast = forecast if body.min() < 0 else np.maximum(forecast, 0)
         near = self.places.nearest(index, reporting).tolist() or [
-            other for other in member.habits.neighbours or () if reporting[other]
+            other for other in member.state.neighbours or () if reporting[other]
         ]
-        positions, values = cells.history(np.array([index, *near[: vicinity.NEIGHBOURS]]))
+        positions, values = history.history(np.array([index, *near[: vicinity.NEIGHBOURS]]))
         weekend = (positions // grid.period + 3) % 7 >= 5
         return vicinity.estimate(values, grid.period, weekend, np.array(self._levels), forecast)

@@ -36,12 +36,12 @@ class Feeder:
         self.alerts = Alerts(layout.name, context.out)
         self.members = [MemberChecks(name, self.alerts) for name in layout.members]
         self.steps = np.zeros(size, np.int64)  # of the members' readings; 0 before the first
-        self.cells, self.pace = (
+        self.history, self.closing = (
             MemberHistory(self.grid, size, due),
             IntervalClosing(size, due, step),
         )
-        self.total = Total(context, layout.number, self.cells)
-        self.estimator = Estimator(layout, self.members, self.cells, context.settings.levels)
+        self.total = Total(context, layout.number, self.history)
+        self.estimator = Estimator(layout, self.members, self.history, context.settings.levels)
         self.claimed = False
         self.empty = 0  # intervals in a row that closed without a reading
         self.risk = OverloadRisk(layout, step, context.settings.levels)
@@ -54,7 +54,7 @@ class Feeder:
 
     @property
     def is_young(self) -> bool:
-        return self.cells.due - self.pace.first < _YOUNG_DAYS * self.grid.period
+        return self.history.due - self.closing.first < _YOUNG_DAYS * self.grid.period
 
     @property
     def has_news(self) -> bool:
@@ -64,27 +64,30 @@ class Feeder:
         self, index: int, time: int, step: int, value: float, replaced: float | None, censored: bool
     ) -> None:
         """A member's reading. `replaced` is None for its newest; else what it corrects, or NaN."""
-        member, cells, pace = self.members[index], self.cells, self.pace
+        member, history, closing = self.members[index], self.history, self.closing
         start, length = self.grid.place(time), step / self.grid.step
-        if member.habits.step != step:
-            member.habits.step = self.steps[index] = step
+        if member.state.step != step:
+            member.state.step = self.steps[index] = step
         if replaced is None:
             replaced = math.nan
-            member.habits.returned += 1
-            member.habits.is_astray = start < cells.due - cells.kept
+            member.state.returned += 1
+            member.state.is_astray = start < history.due - history.kept
             member.watch(time, step, value, censored)
         if replaced != replaced:
-            pace.hear(index, start, length)
-        if in_reach := cells.is_open(start):
-            cells.put(index, start, length, value, replaced)
-        while pace.is_over:
+            closing.hear(index, start, length)
+        if in_reach := history.is_open(start):
+            history.put(index, start, length, value, replaced)
+        while closing.is_over:
             self._close()
         if not in_reach:
-            cells.put(index, start, length, value, replaced)
+            history.put(index, start, length, value, replaced)
 
     def flush(self) -> None:
         """Stop waiting for missing members: the input has ended for good."""
-        while self.cells.due <= self.pace.clock and self.cells.due + 1 <= self.pace.ends.max():
+        while (
+            self.history.due <= self.closing.clock
+            and self.history.due + 1 <= self.closing.ends.max()
+        ):
             self._close()
 
     def conclude(self) -> None:
@@ -99,13 +102,13 @@ class Feeder:
         """The member becomes a site without a meter."""
         name = self.layout.members[index]
         self.members[index], self.steps[index] = MemberChecks(name, self.alerts), 0
-        for part in (self.cells, self.pace, self.total.profiles):
+        for part in (self.history, self.closing, self.total.profiles):
             part.forget(index)
         self.alerts.forget(name)
         self._estimates = [each for each in self._estimates if each.meter != name]
 
     def status(self) -> Status:
-        grid, due, recent = self.grid, self.cells.due, self.total.recent
+        grid, due, recent = self.grid, self.history.due, self.total.recent
         forecast = self.total.forecast(grid.period) if self.is_home else None
         self._shown = self._version
         indices = range(due - len(recent), due)
@@ -120,30 +123,32 @@ class Feeder:
 
     @property
     def _version(self) -> tuple[int, int]:
-        return self.cells.due, self.alerts.changes
+        return self.history.due, self.alerts.changes
 
     @property
     def _horizon(self) -> int:
         return self._context.settings.horizon.count(self.grid.step)
 
     def _close(self) -> None:
-        grid, cells = self.grid, self.cells
-        values, day = cells.values(cells.due), grid.position(cells.due) // grid.period
+        grid, history = self.grid, self.history
+        values, day = history.values(history.due), grid.position(history.due) // grid.period
         reporting = ~np.isnan(values)
         count = int(np.count_nonzero(reporting))
         self.empty = 0 if count else self.empty + 1
-        cells.close()
-        if self.empty > CATCH_UP_DAYS * grid.period:  # nothing is left in the cells
-            ends = self.pace.ends
-            cells.due = max(cells.due, int(ends[ends >= cells.due].min()) - 1)
-        self.pace.recount(cells.due)
-        revised, cells.revised = sorted(cells.revised), set()
-        is_midnight = grid.position(cells.due) // grid.period > day
+        history.close()
+        if self.empty > CATCH_UP_DAYS * grid.period:  # nothing is left in the history
+            ends = self.closing.ends
+            history.due = max(history.due, int(ends[ends >= history.due].min()) - 1)
+        self.closing.recount(history.due)
+        revised, history.revised = sorted(history.revised), set()
+        is_midnight = grid.position(history.due) // grid.period > day
         if is_midnight:
-            self.pace.end_day()
-            self.pace.recount(cells.due)
+            self.closing.end_day()
+            self.closing.recount(history.due)
         if self._watch_placement():
-            self.total.learn([*(i for i in revised if i >= cells.due - cells.kept), cells.due - 1])
+            self.total.learn(
+                [*(i for i in revised if i >= history.due - history.kept), history.due - 1]
+            )
             if is_midnight:
                 self._end_day(day)
             if count:
@@ -181,7 +186,7 @@ class Feeder:
 
     def _watch_placement(self) -> bool:
         """Whether the feeder is at home."""
-        kind, now = AlertType.MISPLACED, self.grid.time(self.cells.due)
+        kind, now = AlertType.MISPLACED, self.grid.time(self.history.due)
         if is_home := self.is_home:
             for meter in sorted(filter(None, self.alerts.standing[kind])):
                 self.alerts.end(kind, meter, now, "it arrives with its feeder")
@@ -192,14 +197,14 @@ class Feeder:
         return is_home
 
     def _watch_silence(self) -> None:
-        kind, grid, now = AlertType.SILENT, self.grid, self.grid.time(self.cells.due)
-        behind = (self.cells.due - self.pace.ends) * grid.step
+        kind, grid, now = AlertType.SILENT, self.grid, self.grid.time(self.history.due)
+        behind = (self.history.due - self.closing.ends) * grid.step
         for index in np.flatnonzero((behind > patience(self.steps)) & (self.steps > 0)).tolist():
             member = self.members[index]
-            member.habits.returned = 0
+            member.state.returned = 0
             if not self.alerts.stands(kind, member.name):
                 why = f"no reading for {behind[index] / 3600:g} hours"
                 self.alerts.begin(kind, member.name, now, now - round(behind[index]), why)
         for meter in sorted(filter(None, self.alerts.standing[kind])):
-            if self.members[self.layout.index_of(meter)].habits.returned >= _RETURNED:
+            if self.members[self.layout.index_of(meter)].state.returned >= _RETURNED:
                 self.alerts.end(kind, meter, now, "it reports again")

@@ -26,7 +26,7 @@ class FeederSet:
     def __init__(
         self, sites: SiteMap, settings: Settings, weather: Weather, environment: Environment
     ) -> None:
-        self.layouts, self.seats = sites.layouts, sites.seats
+        self.layouts, self.memberships = sites.layouts, sites.memberships
         self.feeders: dict[str, Feeder] = {}
         self.claimed = set(self.layouts)
         self.changed: set[str] = set()  # feeders; whoever stores them clears it
@@ -59,9 +59,9 @@ class FeederSet:
         touched: dict[str, None] = {}
         for at, row in zip(order.tolist(), actions[_FIELDS][order].tolist(), strict=True):
             kind, meter, time, step, value, replaced, censored = row
-            if (seat := self.seats.get(names[meter])) is None:
+            if (membership := self.memberships.get(names[meter])) is None:
                 continue
-            name, index = seat
+            name, index = membership
             feeder = self.feeders.get(name) or self.begin(name, time, step)
             if name not in touched:
                 touched[name] = None
@@ -75,7 +75,7 @@ class FeederSet:
             feeder.take(
                 index, time, step, value, None if kind == plan.LEARN else replaced, censored
             )
-            if step != feeder.grid.step or feeder.members[index].habits.is_astray:
+            if step != feeder.grid.step or feeder.members[index].state.is_astray:
                 self._reconsider(feeder, index, time, step, value)
             if len(out) > len(causes):
                 causes += [at] * (len(out) - len(causes))
@@ -105,8 +105,8 @@ class FeederSet:
     def retire(self, meters: list[str]) -> list[FeederRecord]:
         """Forget meters that are evicted. The records that end their alerts."""
         for meter in meters:
-            if feeder := self.feeders.get(self.seats.get(meter, ("", 0))[0]):
-                now, alerts = feeder.grid.time(feeder.cells.due), feeder.alerts
+            if feeder := self.feeders.get(self.memberships.get(meter, ("", 0))[0]):
+                now, alerts = feeder.grid.time(feeder.history.due), feeder.alerts
                 alerts.end_all(now, "the meter is evicted", alerts.of(meter))
                 self.forget(meter)
                 if feeder.layout.name not in self.feeders:
@@ -116,7 +116,7 @@ class FeederSet:
 
     def forget(self, meter: str) -> None:
         """A feeder ends with its last meter: its total would be that meter's history."""
-        name, index = self.seats.get(meter, ("", 0))
+        name, index = self.memberships.get(meter, ("", 0))
         if feeder := self.feeders.get(name):
             feeder.forget(index)
             self.changed.add(name)
@@ -132,7 +132,7 @@ class FeederSet:
     def _reconsider(self, feeder: Feeder, index: int, time: int, step: int, value: float) -> None:
         """Start again if the reading that set the grid or the clock was the odd one out."""
         name, heard = feeder.layout.name, np.count_nonzero(feeder.steps)
-        if feeder.members[index].habits.is_astray:
+        if feeder.members[index].state.is_astray:
             if name not in self._warned:
                 self._warned.add(name)
                 log.warning(
@@ -140,13 +140,13 @@ class FeederSet:
                     "readings; a feeder needs its members' readings in time order",
                     *(feeder.layout.members[index], KEPT_DAYS, name),
                 )
-            agreeing = sum(member.habits.is_astray for member in feeder.members)
+            agreeing = sum(member.state.is_astray for member in feeder.members)
         else:
             agreeing = int(np.count_nonzero(feeder.steps == step)) if feeder.is_young else 0
         if 2 * agreeing > heard:
             feeder.alerts.end_all(time, "the feeder starts afresh", feeder.alerts.all())
             fresh = self.begin(name, time, step)
             for other, known in enumerate(feeder.steps.tolist()):  # or a few could outvote all
-                fresh.members[other].habits.step = fresh.steps[other] = known
+                fresh.members[other].state.step = fresh.steps[other] = known
             fresh.alerts.is_muted = feeder.alerts.is_muted
             fresh.take(index, time, step, value, None, False)

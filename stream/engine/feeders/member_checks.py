@@ -16,7 +16,7 @@ _BAND_MARGIN = 0.25  # of the band's width: a reading counts as outside only bey
 _RELIEF = 2  # a reading inside the band makes up for so many outside
 
 
-class Habits(msgspec.Struct):
+class MemberState(msgspec.Struct):
     """All of a member but its band. It is stored field by field."""
 
     step: int = 0  # of its readings; 0 before the first
@@ -37,34 +37,32 @@ class Habits(msgspec.Struct):
 
 class MemberChecks:
     def __init__(self, name: str, alerts: Alerts) -> None:
-        self.name, self.habits, self._alerts = name, Habits(), alerts
+        self.name, self.state, self._alerts = name, MemberState(), alerts
         self.band = np.zeros((len(BODY), 0), np.float32)  # its forecast from the last midnight
 
     def set_band(self, start: int, step: int, warming_up: bool, band: np.ndarray) -> None:
-        own = self.habits
+        own = self.state
         own.band_start, own.band_step, own.warming_up, self.band = start, step, warming_up, band
         own.longest_run *= _RUN_MEMORY
 
     def band_column(self, time: int, step: int) -> int | None:
         """Where the band has this interval, if it does."""
-        column = (time - self.habits.band_start + step // 2) // step
-        return (
-            column if step == self.habits.band_step and 0 <= column < self.band.shape[1] else None
-        )
+        column = (time - self.state.band_start + step // 2) // step
+        return column if step == self.state.band_step and 0 <= column < self.band.shape[1] else None
 
     def watch(self, time: int, step: int, value: float, censored: bool) -> None:
         """Take the meter's newest reading. A censored one is at a ceiling, and says little."""
         if not censored:
             self._watch_value(time, step, value)
-        if not self.habits.warming_up and (column := self.band_column(time, step)) is not None:
+        if not self.state.warming_up and (column := self.band_column(time, step)) is not None:
             low, high = self.band.item(0, column), self.band.item(-1, column)
             margin = _BAND_MARGIN * (high - low) + 1e-3 * abs(value)
             side = (value > high + margin) - (value < low - margin and not censored)
-            if side or self.habits.outside:
+            if side or self.state.outside:
                 self._watch_band(time, step, side)
 
     def _watch_value(self, time: int, step: int, value: float) -> None:
-        own, alerts = self.habits, self._alerts
+        own, alerts = self.state, self._alerts
         if value != own.value or not own.run:
             own.longest_run = max(own.longest_run, float(own.run * step))
             own.value, own.run, own.run_start, own.changes = value, 1, time, own.changes + 1
@@ -80,7 +78,7 @@ class MemberChecks:
                 alerts.begin(AlertType.STUCK, self.name, time + step, own.run_start, why)
 
     def _watch_band(self, time: int, step: int, side: int) -> None:
-        own, alerts, kind = self.habits, self._alerts, AlertType.OUTSIDE_BAND
+        own, alerts, kind = self.state, self._alerts, AlertType.OUTSIDE_BAND
         enough = max(OUTSIDE_SECONDS // step, OUTSIDE_READINGS)
         if not own.outside:
             own.outside, own.outside_start = side, time

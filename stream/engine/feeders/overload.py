@@ -4,21 +4,21 @@ from msgspec import UNSET
 
 from metercast.stream.common.sites import FeederLayout
 from metercast.stream.common.weather import WEATHER_WORDS
+from metercast.stream.common.zones import HOUR
 from metercast.stream.engine.feeders.feeder_records import AlertType, Outlook, moment, rounded
 from metercast.stream.engine.feeders.standing_alerts import Alerts
 from metercast.stream.engine.feeders.total import Forecast
 
 # Of the highest probability of an overload in any interval of the next 24 hours
 RAISE_AT, CLEAR_UNDER = 0.1, 0.02
-_HOUR = 3600
-CALM_SECONDS = 6 * _HOUR  # for which it must stay under CLEAR_UNDER
+CLEAR_SECONDS = 6 * HOUR  # for which it must stay under CLEAR_UNDER
 
 
 class OverloadRisk:
     def __init__(self, layout: FeederLayout, step: int, levels: tuple[float, ...]) -> None:
         self.limit_kw = layout.limit_kw
-        self._limit = self.limit_kw and self.limit_kw * step / _HOUR  # kWh an interval
-        self.calm = 0  # seconds
+        self._limit = self.limit_kw and self.limit_kw * step / HOUR  # kWh an interval
+        self.low_risk_seconds = 0  # seconds
         self._layout, self._step, self._levels = layout, step, levels
 
     def outlook(self, forecast: Forecast, steps: int) -> Outlook:
@@ -43,9 +43,9 @@ class OverloadRisk:
         if self._limit is None or forecast.warming_up:
             return
         kind, (worst, chance) = AlertType.OVERLOAD, forecast.worst_over(self._limit, steps)
-        self.calm = self.calm + self._step if chance < CLEAR_UNDER else 0
+        self.low_risk_seconds = self.low_risk_seconds + self._step if chance < CLEAR_UNDER else 0
         if alerts.stands(kind, None):
-            if self.calm >= CALM_SECONDS:
+            if self.low_risk_seconds >= CLEAR_SECONDS:
                 why = f"the chance is under {CLEAR_UNDER:.0%} at every step of the next 24 hours"
                 alerts.end(kind, None, forecast.start, why)
         elif chance >= RAISE_AT:

@@ -23,19 +23,19 @@ def rebuild(
     step = steps.most_common(1)[0][0]
     held, lasts = held[tracks["step"] == step], tracks["last"][tracks["step"] == step]
     feeder = feeder_set.begin(name, int(np.sort(lasts)[len(lasts) // 2]), step)
-    grid, cells, pace = feeder.grid, feeder.cells, feeder.pace
-    cells.due += 1
-    closed = range(cells.due - cells.kept, cells.due)
+    grid, history, closing = feeder.grid, feeder.history, feeder.closing
+    history.due += 1
+    closed = range(history.due - history.kept, history.due)
     days, places = np.divmod(grid.position(np.array(closed)), grid.period)
     for index, last in zip(held.tolist(), lasts.tolist(), strict=True):
         buffer = models.buffer(int(slots[index]))
         assert buffer is not None
         ages = header(buffer)["today"] - days
         values = tables(buffer)["values"][places, ages.clip(0, COLUMNS - 1)]
-        cells.fill(index, np.where((ages >= 0) & (ages < COLUMNS), values, np.nan))
-        feeder.members[index].habits.step = feeder.steps[index] = step
-        pace.ends[index] = min(grid.place(last) + 1, cells.due)
-    pace.recount(cells.due)
+        history.fill(index, np.where((ages >= 0) & (ages < COLUMNS), values, np.nan))
+        feeder.members[index].state.step = feeder.steps[index] = step
+        closing.ends[index] = min(grid.place(last) + 1, history.due)
+    closing.recount(history.due)
     feeder.total.refresh_profiles()
     feeder.total.learn(closed)
     feeder.total.settle()

@@ -57,14 +57,14 @@ class Forecast:
 class Total:
     """The model is that of a meter, at place `slot` in the context's fleet."""
 
-    def __init__(self, context: Context, slot: int, cells: MemberHistory) -> None:
-        self.profiles = Profiles(cells.grid.period, cells.energy.shape[1])
+    def __init__(self, context: Context, slot: int, history: MemberHistory) -> None:
+        self.profiles = Profiles(history.grid.period, history.energy.shape[1])
         self.tail = student_tails.Tail()
-        self.recent = np.full(2 * cells.grid.period, np.nan)  # a ring of the totals learned
+        self.recent = np.full(2 * history.grid.period, np.nan)  # a ring of the totals learned
         self.marks = np.zeros((2, 0))  # the median and the 0.95 quantile, as seen from midnight
         self.marks_start = 0
-        self._context, self._slot, self._cells, self._grid = context, slot, cells, cells.grid
-        self._lessons: list[tuple[int, float]] = []  # totals that go with the model's next run
+        self._context, self._slot, self._history, self._grid = context, slot, history, history.grid
+        self._pending: list[tuple[int, float]] = []  # totals that go with the model's next run
         self._run(plan.START)
 
     @property
@@ -75,8 +75,8 @@ class Total:
         return buffer
 
     def settle(self) -> None:
-        """Call before the context's world changes."""
-        if self._lessons:
+        """Learn the pending totals. Call this before the context's environment changes."""
+        if self._pending:
             self._run()
 
     def adopt(self, buffer: np.ndarray) -> None:
@@ -84,13 +84,13 @@ class Total:
 
     def learn(self, indices: Sequence[int]) -> None:
         """Take closed intervals, new or revised, in ascending order."""
-        grid, due = self._grid, self._cells.due
+        grid, due = self._grid, self._history.due
         needed = max(_LEAST_SHARE * np.count_nonzero(~np.isnan(self.profiles.usual[0])), 1)
         for index in indices:
-            values, total = self._cells.values(index), np.nan
+            values, total = self._history.values(index), np.nan
             if np.count_nonzero(values == values) >= needed:
                 total = self.profiles.complete(values, grid.position(index) % grid.period)
-                self._lessons.append((grid.time(index), total))
+                self._pending.append((grid.time(index), total))
             if index >= due - len(self.recent):
                 self.recent[index % len(self.recent)] = total
             if index == due - 1 and 0 <= (lead := index - self.marks_start) < self.marks.shape[1]:
@@ -98,17 +98,17 @@ class Total:
 
     def refresh_profiles(self) -> None:
         period, members = self.profiles.usual.shape
-        positions, values = self._cells.history(np.arange(members))
+        positions, values = self._history.history(np.arange(members))
         days = values.T.reshape(KEPT_DAYS, period, members)
         self.profiles.refresh(np.roll(days, positions[0] % period, axis=1))
 
     def forecast(self, steps: int) -> Forecast | None:
         """From the interval that is due. None until a total has been learned."""
-        grid, due = self._grid, self._cells.due
+        grid, due = self._grid, self._history.due
         if not self._has_learned:
             return None
         body, action = self._body(steps)
-        missing = np.isnan(self._cells.values(due - 1))
+        missing = np.isnan(self._history.values(due - 1))
         if absent := int(np.count_nonzero(missing)):
             slots = grid.position(np.arange(due, due + steps)) % grid.period
             body = student_tails.widen(body, self.profiles.doubt(missing)[slots])
@@ -128,28 +128,28 @@ class Total:
         if self._has_learned:
             body, action = self._body(self._grid.period)
             if not action["warming_up"]:
-                self.marks, self.marks_start = body[[student_tails.MEDIAN, -1]], self._cells.due
+                self.marks, self.marks_start = body[[student_tails.MEDIAN, -1]], self._history.due
 
     @property
     def _has_learned(self) -> bool:
-        return bool(self._lessons or header(self.buffer)["readings"])
+        return bool(self._pending or header(self.buffer)["readings"])
 
     def _body(self, steps: int) -> tuple[np.ndarray, Any]:
-        numbers, action = self._run(plan.BAND, self._grid.time(self._cells.due), steps)
+        numbers, action = self._run(plan.BAND, self._grid.time(self._history.due), steps)
         return numbers.reshape(-1, steps).astype(float), action
 
     def _run(
         self, kind: int | None = None, time: int = 0, steps: int = 0
     ) -> tuple[np.ndarray, Any]:
-        """Carry out the lessons, and then one action of this kind. Gives its numbers and itself."""
-        lessons, self._lessons = self._lessons, []
-        actions = np.zeros(len(lessons) + (kind is not None), plan.ACTION)
+        """Learn the pending totals, then run one action. Gives its numbers and itself."""
+        pending, self._pending = self._pending, []
+        actions = np.zeros(len(pending) + (kind is not None), plan.ACTION)
         actions["meter"], actions["step"], actions["temperature"] = (
             self._slot,
             self._grid.step,
             np.nan,
         )
-        for action, (stamp, total) in zip(actions, lessons, strict=False):
+        for action, (stamp, total) in zip(actions, pending, strict=False):
             action["kind"], action["time"], action["value"] = plan.LEARN, stamp, total
         last = actions[-1]
         if kind is not None:

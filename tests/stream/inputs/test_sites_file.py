@@ -27,8 +27,8 @@ def test_sites_are_read_with_what_they_leave_empty(tmp_path):
 def test_engines_share_what_follows_from_one_file(tmp_path):
     sites = read(tmp_path, HEADER + FIRST)
     first, second = (Engine(Settings(), sites=sites).feeder_set for _ in range(2))
-    assert first.seats is second.seats
-    assert first.seats == {"007": ("f1", 0)}
+    assert first.memberships is second.memberships
+    assert first.memberships == {"007": ("f1", 0)}
 
 
 @pytest.mark.parametrize(

@@ -22,15 +22,17 @@ def median(got):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_running_counts_agree_with_the_rule(seed):
-    rng, pace, due = np.random.default_rng(seed), IntervalClosing(4, 100, HOUR), 100
+    rng, closing, due = np.random.default_rng(seed), IntervalClosing(4, 100, HOUR), 100
     for _ in range(500):
-        pace.hear(rng.integers(4), due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2])))
+        closing.hear(
+            rng.integers(4), due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2]))
+        )
         while True:
-            passed, overdue = pace.ends >= due + 1, pace.ends <= pace.clock - pace.wait
-            assert pace.is_over == (passed.any() and (passed | overdue).all())
-            if not pace.is_over:
+            passed, overdue = closing.ends >= due + 1, closing.ends <= closing.clock - closing.wait
+            assert closing.is_over == (passed.any() and (passed | overdue).all())
+            if not closing.is_over:
                 break
-            pace.recount(due := due + 1)
+            closing.recount(due := due + 1)
     assert due > 150
 
 
