@@ -1,4 +1,4 @@
-"""Run one Apache Kafka node on 127.0.0.1, for trying metercast and for its tests.
+"""Run Apache Kafka on 127.0.0.1, as one node or a cluster, to try metercast and to test it.
 
 Needs Java 17 and, the first time, Maven. Uses only Python's standard library.
 """
@@ -16,6 +16,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 HOST = "127.0.0.1"
@@ -30,9 +31,8 @@ STOP_SECONDS = 30
 
 _JVM_OPTIONS = ["-Xmx1G", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
 _READY = "Kafka Server started"
-_ONE_SMALL_NODE = {
+_SMALL_NODE = {
     "process.roles": "broker,controller",
-    "node.id": "1",
     "controller.listener.names": "CONTROLLER",
     "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT",
     "num.partitions": "4",
@@ -110,11 +110,20 @@ def _run(name: str, command: list[str]) -> None:
         raise BrokerError(f"{name} failed:\n{output[-2000:]}")
 
 
+class Quorum:
+    """What the nodes of a cluster share: its id, and the address of each node's controller."""
+
+    def __init__(self, nodes: int) -> None:
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self.controllers = {number: f"{HOST}:{free_port()}" for number in range(1, nodes + 1)}
+
+
 class Broker:
     """A node whose data lives in `folder`. It can be stopped and started again.
 
     `properties` add to or replace the broker's settings, and `format_options` go to Kafka's
-    storage tool (for example `--add-scram`). Without a `port` a free one is taken.
+    storage tool (for example `--add-scram`). Without a `port` a free one is taken. Without a
+    `quorum` the node is a cluster by itself.
     """
 
     def __init__(
@@ -123,7 +132,10 @@ class Broker:
         port: int | None = None,
         properties: Mapping[str, str] | None = None,
         format_options: tuple[str, ...] = (),
+        quorum: Quorum | None = None,
+        number: int = 1,
     ) -> None:
+        self.quorum, self.number = quorum, number
         self.folder = folder.resolve()
         self.port = port or free_port()
         self.properties = dict(properties or {})
@@ -145,10 +157,12 @@ class Broker:
             socket.create_server((HOST, self.port)).close()
         except OSError as error:
             raise BrokerError(f"cannot use {self.address}: {os.strerror(error.errno)}") from None
-        config = str(self._write_config())
+        # A static quorum is not recorded in the data, so its ports may differ at each start.
+        quorum = self.quorum or Quorum(1)
+        config = str(self._write_config(quorum))
         if not (self.folder / "data" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-            tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", config]
+            tool = ["kafka.tools.StorageTool", "format", "-c", config]
+            tool.append(f"--cluster-id={quorum.cluster_id}")
             _run("Formatting (which needs Java 17 or later)", [*java, *tool, *self.format_options])
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
@@ -184,17 +198,17 @@ class Broker:
     def __exit__(self, *exception: object) -> None:
         self.stop()
 
-    def _write_config(self) -> Path:
-        # A static quorum is not recorded in the data, so its port may differ at each start.
-        controller = f"{HOST}:{free_port()}"
+    def _write_config(self, quorum: Quorum) -> Path:
+        voters = ",".join(f"{number}@{at}" for number, at in quorum.controllers.items())
         settings = {
-            **_ONE_SMALL_NODE,
+            **_SMALL_NODE,
             "listeners": f"PLAINTEXT://{self.address}",
-            "controller.quorum.voters": f"1@{controller}",
+            "node.id": str(self.number),
+            "controller.quorum.voters": voters,
             "log.dirs": (self.folder / "data").as_posix(),
             **self.properties,
         }
-        settings["listeners"] += f",CONTROLLER://{controller}"
+        settings["listeners"] += f",CONTROLLER://{quorum.controllers[self.number]}"
         self.folder.mkdir(parents=True, exist_ok=True)
         path = self.folder / "server.properties"
         text = "".join(f"{name}={value}\n" for name, value in settings.items())
@@ -209,6 +223,69 @@ class Broker:
             time.sleep(0.1)
 
 
+class Cluster:
+    """Several nodes, each of them a broker and a controller, with their data below `folder`.
+
+    Topics get up to three replicas. With three nodes, any one of `nodes` can be stopped and started
+    again while the others carry on. The nodes listen on `port` and the ports that follow it, or on
+    free ones.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        nodes: int = 3,
+        port: int | None = None,
+        properties: Mapping[str, str] | None = None,
+    ) -> None:
+        quorum, settings = Quorum(nodes), {**_replication(nodes), **(properties or {})}
+        self.nodes = [
+            Broker(folder / f"node{n}", port and port + n - 1, settings, quorum=quorum, number=n)
+            for n in quorum.controllers
+        ]
+
+    @property
+    def address(self) -> str:
+        return ",".join(node.address for node in self.nodes)
+
+    def url(self, topic: str) -> str:
+        return f"kafka://{self.address}/{topic}"
+
+    def start(self) -> None:
+        """Start the nodes together, because none is ready until most of them are running."""
+        fetch()
+        try:
+            with ThreadPoolExecutor(len(self.nodes)) as pool:
+                list(pool.map(Broker.start, self.nodes))
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        for node in self.nodes:
+            node.kill()
+
+    stop = kill  # the last node could not shut down in order, having no quorum to report to
+
+    def __enter__(self) -> "Cluster":
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+
+def _replication(nodes: int) -> dict[str, str]:
+    replicas, in_sync = str(min(nodes, 3)), "2" if nodes >= 3 else "1"
+    return {
+        "default.replication.factor": replicas,
+        "offsets.topic.replication.factor": replicas,
+        "transaction.state.log.replication.factor": replicas,
+        "min.insync.replicas": in_sync,
+        "transaction.state.log.min.isr": in_sync,
+    }
+
+
 def _java_escaped(text: str) -> bytes:
     """Java reads a properties file as Latin-1, with \\uXXXX for other characters."""
     return text.encode("latin-1", "backslashreplace")
@@ -221,23 +298,34 @@ def main() -> int:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a broker property"
     )
+    parser.add_argument(
+        "--nodes", type=int, default=1, help="how many, on consecutive ports (default: 1)"
+    )
     parser.add_argument("--fetch", action="store_true", help="only download Kafka")
     options = parser.parse_args()
     if not 0 <= options.port < 65_536:
         parser.error("--port must be from 1 to 65535, or 0 for a free one")
     if not all("=" in each for each in options.set):
         parser.error("--set takes NAME=VALUE")
-    broker = Broker(options.data, options.port, dict(each.split("=", 1) for each in options.set))
+    if not 1 <= options.nodes <= 9:
+        parser.error("--nodes must be from 1 to 9")
+    properties = dict(each.split("=", 1) for each in options.set)
+    if options.nodes == 1:
+        kafka = Broker(options.data, options.port, properties)
+        nodes = [kafka]
+    else:
+        kafka = Cluster(options.data, options.nodes, options.port, properties)
+        nodes = kafka.nodes
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if options.fetch:
             fetch()
             return 0
-        with broker:
-            print(f"Kafka is ready at {broker.url('TOPIC')} (Ctrl-C stops it)", flush=True)
-            assert broker.process
-            broker.process.wait()
-            raise BrokerError(f"Kafka stopped by itself: see {broker.log}")
+        with kafka:
+            print(f"Kafka is ready at {kafka.url('TOPIC')} (Ctrl-C stops it)", flush=True)
+            for node in nodes:  # a cluster carries on when one of its nodes is killed
+                node.process.wait()
+            raise BrokerError(f"Kafka stopped by itself: see {nodes[-1].log}")
     except KeyboardInterrupt:
         return 0
     except (BrokerError, OSError) as error:

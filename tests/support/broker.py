@@ -19,6 +19,7 @@ launcher = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(launcher)
 
 Broker = launcher.Broker
+Cluster = launcher.Cluster
 free_port = launcher.free_port
 
 # Lets a group notice a dead worker, and end its transaction, within a few seconds.
