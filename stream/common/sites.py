@@ -17,6 +17,9 @@ class Site:
     longitude: float | None = None
     region: str = ""
     feeder_limit_kw: float | None = None
+    feeder_export_limit_kw: float | None = None
+    limit_kw: float | None = None  # of the meter itself, such as a transformer's rating
+    export_limit_kw: float | None = None
 
 
 def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
