@@ -47,10 +47,10 @@ def read_samples(
         yield Samples(no_readings(origin))
     else:
         raise InputError(f"{origin.name} is empty; give rows of meter,timestamp,value")
-    opening = open_text(block, origin.name)
+    first_line = open_text(block, origin.name)
     blocks = chain([block], blocks)
-    if opening.is_json:
-        yield from read_json_lines(opening.line, blocks, origin, options)
+    if first_line.is_json:
+        yield from read_json_lines(first_line.line, blocks, origin, options)
     else:
         yield from read_table(blocks, origin, options, live)
 

@@ -89,7 +89,7 @@ def decode_messages(
             faults[row] = _wrong_shape(str(error), keys)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             faults[row] = Fault(Reason.MALFORMED, f"not a JSON reading ({error})")
-    draft = ParsedRows(
+    parsed = ParsedRows(
         list(names),
         np.array(meter, np.int32),
         np.array(time, np.int64),
@@ -101,7 +101,7 @@ def decode_messages(
         faults,
     )
     clock = zone if isinstance(zone, LocalClock) else LocalClock(str(zone))
-    return draft.finish(origin, clock, lambda row: (values[row] or b"")[: LONGEST_LINE + 1])
+    return parsed.finish(origin, clock, lambda row: (values[row] or b"")[: LONGEST_LINE + 1])
 
 
 def _is_too_deep(data: bytes) -> bool:

@@ -72,11 +72,11 @@ class LocalClock:
     def _candidates(self, wall: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Each stamp under the offset before and after a change; equal away from one."""
         days, day = np.unique(wall // DAY, return_inverse=True)
-        opening = np.array([self._offset(d * DAY, 0) for d in days.tolist()])
-        closing = np.array([self._offset(d * DAY + DAY, 1) for d in days.tolist()])
-        early = wall - opening[day]
+        at_day_start = np.array([self._offset(d * DAY, 0) for d in days.tolist()])
+        at_day_end = np.array([self._offset(d * DAY + DAY, 1) for d in days.tolist()])
+        early = wall - at_day_start[day]
         late = early.copy()
-        changing = np.flatnonzero((opening != closing)[day])
+        changing = np.flatnonzero((at_day_start != at_day_end)[day])
         stamps, stamp = np.unique(wall[changing], return_inverse=True)
         for fold, times in enumerate((early, late)):
             offsets = np.array([self._offset(s, fold) for s in stamps.tolist()], np.int64)

@@ -86,7 +86,7 @@ class TableDecoder:
             time = np.add.outer(time, np.array([s.offset for s in layout.series], np.int64)).ravel()
         if scale is not None:  # dividing keeps 284 Wh at exactly 0.284
             value = value * np.maximum(scale, 1) / np.maximum(1 / scale, 1)
-        draft = ParsedRows(
+        parsed = ParsedRows(
             [f"{channel} {name}" for name, channel in tracks],
             track,
             time - timing.closing,
@@ -97,7 +97,7 @@ class TableDecoder:
             spread(place),
             faults,
         )
-        rows = draft.finish(self._origin, self._clock, lambda row: raw(row // width))
+        rows = parsed.finish(self._origin, self._clock, lambda row: raw(row // width))
         names: dict[str, int] = {}
         kept = [name.split(" ", 1) for name in rows.names]
         meter = np.array([names.setdefault(name, len(names)) for _, name in kept], np.int32)
@@ -106,7 +106,7 @@ class TableDecoder:
             channel = np.array([int(index) for index, _ in kept], np.int16)[rows.meter]
         seconds = None
         if layout.length:
-            seconds = np.delete(spread(self._lengths(cells, local)), list(draft.faults))
+            seconds = np.delete(spread(self._lengths(cells, local)), list(parsed.faults))
         rows = replace(
             rows, names=list(names), meter=meter[rows.meter], time=rows.time + timing.closing
         )
