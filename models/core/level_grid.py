@@ -15,6 +15,27 @@ LOGITS = np.log(GRID / (1 - GRID)).astype(F)
 _INVERSE_GAPS = 1 / np.diff(LOGITS)
 
 
+def _mean_weights() -> np.ndarray:
+    """Return the weights w for which the integral of a quantile function Q is sum w · Q(GRID)."""
+    # The integral of logit(p) is p · log(p) + (1 − p) · log(1 − p), which is 0 at both ends.
+    edges = np.r_[0, GRID[1:-1], 1]
+    integrals = np.r_[0, (GRID * np.log(GRID) + (1 - GRID) * np.log1p(-GRID))[1:-1], 0]
+    upper = (np.diff(integrals) - LOGITS[:-1] * np.diff(edges)) * _INVERSE_GAPS
+    return np.asarray(np.r_[np.diff(edges) - upper, 0] + np.r_[0, upper], F)
+
+
+_MEAN_WEIGHTS = _mean_weights()
+
+
+@inner
+def mean_of(quantiles: np.ndarray, floor: F) -> F:
+    """Return the mean of the distribution with these quantiles at GRID, raised to `floor`."""
+    excess, middle = F(0), max(quantiles[MIDDLE], floor)
+    for level in range(LEVELS):
+        excess += _MEAN_WEIGHTS[level] * (max(quantiles[level], floor) - middle)
+    return middle + excess
+
+
 @inner
 def bracket(logit: F) -> tuple[int, F]:
     """Return the index of the level below a logit, and the share of the way to the next level."""

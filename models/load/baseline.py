@@ -27,6 +27,7 @@ from metercast.models.load.layout import (
     Model,
     has_censoring,
     kind_of,
+    rest_days,
 )
 from metercast.models.load.timeline import BASELINE, FAST, OUTLOOK, SLOW, UNIT, VALUE, Timeline
 
@@ -181,10 +182,11 @@ def _smooth_temperatures(model: Model, line: Timeline) -> None:
 @inner
 def _terms(model: Model, line: Timeline, start: int) -> None:
     """All terms but the level, for the day that begins at index `start`."""
-    day, kind = line.day, kind_of(model, (line.origin + start) // model.state.period)
+    day, number = line.day, (line.origin + start) // model.state.period
+    kind = kind_of(model, number)
     for weekday in range(7):
         fill(day[weekday], weekday == kind)
-    fill(day[_REST_DAY], kind > 4)
+    fill(day[_REST_DAY], rest_days(model, number) >> kind & 1)
     _degrees(line.rows[FAST, start:], _MILD, 1, -np.inf, day[_WARMTH])
     _degrees(line.rows[FAST, start:], _HEAT_BELOW, -1, 0.0, day[_HEATING])
     _degrees(line.rows[FAST, start:], _COOL_ABOVE, 1, 0.0, day[_COOLING])
@@ -216,9 +218,10 @@ def _measure_effects(model: Model, line: Timeline) -> None:
     """How much the weekday and the temperature matter to this meter. The kernel asks."""
     state, slopes = model.state, model.slots[COEFFICIENTS:MEANS]
     spread = mean(line.rows[UNIT, : state.period]) * F(state.period)
+    weekend = rest_days(model, state.today)
     for i in range(7):
         for j in range(i):
-            rest, gap = F((i > 4) - (j > 4)), F(0)
+            rest, gap = F((weekend >> i & 1) - (weekend >> j & 1)), F(0)
             for slot in range(state.period):
                 gap += abs(slopes[i, slot] - slopes[j, slot] + rest * slopes[_REST_DAY, slot])
             state.weekday_gaps[i, j] = state.weekday_gaps[j, i] = gap / spread

@@ -14,6 +14,7 @@ from metercast.models.load.layout import (
     day_of,
     kind_of,
     locate,
+    rest_days,
 )
 from metercast.models.load.timeline import FAST, SLOW, Timeline
 
@@ -46,9 +47,10 @@ def arrivals(model: Model, narrowing: np.ndarray, cost: np.ndarray) -> None:
 def calendar_cost(model: Model, day: int, out: np.ndarray) -> None:
     """For the days before `day`. It grows with what the weekday is known to do to this meter."""
     kind, costs = kind_of(model, day), scratch(7, F)
+    weekend = rest_days(model, day)
     for other in range(7):
         learned = min(F(_WEEKDAY_GAP_COST) * model.state.weekday_gaps[kind, other], F(6))
-        assumed = _OTHER_DAY_COST + _REST_DAY_COST * ((kind > 4) != (other > 4))
+        assumed = _OTHER_DAY_COST + _REST_DAY_COST * ((weekend >> kind ^ weekend >> other) & 1)
         costs[other] = learned + F(assumed) if other != kind else F(0)
     for k in range(7):
         out[k] = costs[(day + 2 - k) % 7]

@@ -7,7 +7,7 @@ import numpy as np
 from metercast.models.compiling.arrays import scratch, view
 from metercast.models.compiling.jit import compiled, inner
 from metercast.models.core.floats import F, clip, fill
-from metercast.models.core.level_grid import LEVELS, MIDDLE, bracket, quantile_at
+from metercast.models.core.level_grid import LEVELS, MIDDLE, bracket, mean_of, quantile_at
 from metercast.models.core.simd_median import median_path
 from metercast.models.load import blend, kernel_expert, linear_expert, peak
 from metercast.models.load.layout import ANALOG_DAYS, PEAK_LANE, Model
@@ -22,6 +22,7 @@ _STEP_FLOATS = 2 * LEVELS + ANALOG_DAYS
 class Request(NamedTuple):
     positions: np.ndarray  # of the steps, in time order; overwritten
     outlook: np.ndarray  # float32 °C for each step, or NaN; may be empty
+    irradiance: np.ndarray  # float32 W/m² for each step, or NaN; may be empty
     logits: np.ndarray  # float32, of the levels in ascending order
 
 
@@ -38,8 +39,9 @@ def scratch_size(period: int, steps: int) -> int:
 
 @inner
 def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) -> None:
-    """Fill out[level, step], and the L1-median if `out` has a further row for it.
+    """Fill out[level, step] with the quantiles.
 
+    If `out` has a further row, it gets the L1-median, and a row after that gets the mean.
     Nothing stored at the first position or after it is used.
     """
     steps, levels = len(request.positions), len(request.logits)
@@ -71,6 +73,19 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
     _interpolate(by_linear, request.logits, floor, out)
     if len(paths):
         _path(by_kernel, by_linear, paths, floor, out[levels])
+    for step in range(steps if len(out) > levels + 1 else 0):
+        out[levels + 1, step] = _clean(mean_of(by_linear[step], floor), floor)
+
+
+@inner
+def trajectories(work: np.ndarray, steps: int) -> np.ndarray:
+    """Return the past trajectories that the last `forecast` with an L1-median row left in `work`.
+
+    Entry [step, k] is how far the k-th trajectory lies above that step's median, or 0 where it has
+    no reading. A further last row holds the trajectories' weights, which do not sum to 1 and may
+    all be 0.
+    """
+    return view(work, 8 * steps * LEVELS, (steps + 1, ANALOG_DAYS), F)
 
 
 @inner

@@ -16,11 +16,13 @@ from metercast.models.load.calendar import HOLIDAY_DAYS, mark_holidays
 from metercast.models.load.forecast import Request, forecast, logits_of, scratch_size
 from metercast.models.load.layout import MAX_PERIOD, header, is_warming_up, new_buffer, open_model
 from metercast.models.load.learn import Reading, learn
+from metercast.models.load.stored import from_arrays, from_first_release, to_arrays
 
 Features = dict[str, Any]
 
 _LARGEST = 1e15
-_LARGEST_DEGREES = 1000.0
+_WEATHER = {"temperature": ("°C", 1000.0), "irradiance": ("W/m²", 1e7)}  # unit and largest size
+_PICKLE_VERSION = 2  # the first release wrote none
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
 _FIRST_MONDAY = 4
@@ -44,6 +46,7 @@ class LoadForecaster(Forecaster):
     - `timestamp`: the `datetime` at which the interval starts, by the meter's own clock. Without
       it each reading follows the one before, and the first is taken for a Monday's midnight.
     - `temperature`: in °C. Give it in `learn_one` and in `xs` alike, best as it was forecast.
+    - `irradiance`: global horizontal, in W/m². Give it in the same way as the temperature.
     - `censored`: whether the true value is at least `y`.
 
     Parameters
@@ -51,7 +54,7 @@ class LoadForecaster(Forecaster):
     period
         Readings a day, from 1 to 1440.
     country
-        Whose public holidays apply, such as `"GB"` or `"AU-VIC"`. It needs timestamps.
+        Whose public holidays and weekend apply, such as `"GB"` or `"AU-VIC"`. It needs timestamps.
 
     Examples
     --------
@@ -81,6 +84,24 @@ class LoadForecaster(Forecaster):
         self._next: int = _FIRST_MONDAY * self.period  # position of the next reading
         self._dated: bool = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = self.__dict__ | {"_version": _PICKLE_VERSION}
+        state["_model"] = to_arrays(state.pop("_buffer"))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_version", 1)) > _PICKLE_VERSION:
+            raise ValueError(
+                f"the pickle has version {version} and this release reads up to "
+                f"{_PICKLE_VERSION}; upgrade metercast"
+            )
+        if version == 1:
+            state["_buffer"] = from_first_release(state["_buffer"])
+        else:
+            state["_buffer"] = from_arrays(state.pop("_model"))
+        self.__dict__.update(state)
+
     @property
     def warming_up(self) -> bool:
         """Whether the model has seen less than a week of readings."""
@@ -95,19 +116,24 @@ class LoadForecaster(Forecaster):
         value = math.nan if y is None else float(y)
         if abs(value) > _LARGEST:
             raise ValueError(f"y must lie within ±{_LARGEST:g}, or be NaN for a gap: {y!r}")
-        position, degrees = self._next, math.nan
+        position, degrees, sun = self._next, math.nan, math.nan
         if x:
-            position, degrees = self._position(x, position), _degrees(x)
+            position = self._position(x, position)
+            degrees, sun = _weather(x, "temperature"), _weather(x, "irradiance")
             censored = censored or x.get("censored", False)
             self._dated = self._dated or x.get("timestamp") is not None
         if value == value:
             holidays, scratch = self._holidays(position), _scratch(self.period, 1)
-            _learn(self._buffer, holidays, scratch, position, value, bool(censored), degrees)
+            _learn(self._buffer, holidays, scratch, position, value, bool(censored), degrees, sun)
         self._next = max(self._next, position + 1)
 
     def forecast(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
         """The L1-median of the next `horizon` readings; zeros before any reading."""
         return self._forecast(horizon, _NO_LEVELS, xs, rows=1)[0]
+
+    def forecast_mean(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
+        """The means of the next `horizon` readings. Unlike medians, means add up to a total."""
+        return self._forecast(horizon, _NO_LEVELS, xs, rows=2)[1]
 
     def forecast_quantiles(
         self,
@@ -124,15 +150,17 @@ class LoadForecaster(Forecaster):
     ) -> list[list[float]]:
         if not isinstance(horizon, (int, np.integer)) or horizon < 1:
             raise ValueError(f"horizon must be a whole number of steps, at least 1: {horizon!r}")
-        positions, outlook = _counting(horizon) + self._next, _NO_OUTLOOK
+        positions, outlook, sun = _counting(horizon) + self._next, _NO_OUTLOOK, _NO_OUTLOOK
         if xs is not None:
             if len(xs) != horizon:
                 raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
-            outlook = np.array([_degrees(x or {}) for x in xs], np.float32)
+            outlook, sun = (
+                np.array([_weather(x or {}, name) for x in xs], np.float32) for name in _WEATHER
+            )
             positions = self._positions(xs)
         out, scratch = np.zeros((rows, horizon), np.float32), _scratch(self.period, horizon)
         _forecast(
-            self._buffer, self._holidays(self._next), scratch, positions, outlook, logits, out
+            self._buffer, self._holidays(self._next), scratch, positions, outlook, sun, logits, out
         )
         return out.tolist()
 
@@ -169,13 +197,14 @@ def _holidays_around(country: str, year: int) -> np.ndarray:
     return table
 
 
-def _degrees(x: Features) -> float:
-    degrees = x.get("temperature")
-    if degrees is None:
+def _weather(x: Features, name: str) -> float:
+    value = x.get(name)
+    if value is None:
         return math.nan
-    if abs(degrees := float(degrees)) > _LARGEST_DEGREES:
-        raise ValueError(f"temperature must be in °C, or NaN if unknown: {degrees!r}")
-    return degrees
+    unit, largest = _WEATHER[name]
+    if abs(value := float(value)) > largest:
+        raise ValueError(f"{name} must be in {unit}, or NaN if unknown: {value!r}")
+    return value
 
 
 @lru_cache(64)
@@ -207,9 +236,12 @@ def _learn(
     value: float,
     censored: bool,
     degrees: float,
+    sun: float,
 ) -> None:
     learn(
-        open_model(buffer, holidays), Reading(position, value, censored, degrees, degrees), scratch
+        open_model(buffer, holidays),
+        Reading(position, value, censored, degrees, degrees, sun, sun),
+        scratch,
     )
 
 
@@ -220,9 +252,10 @@ def _forecast(
     scratch: np.ndarray,
     positions: np.ndarray,
     outlook: np.ndarray,
+    sun: np.ndarray,
     logits: np.ndarray,
     out: np.ndarray,
 ) -> None:
     model = open_model(buffer, holidays)
     if model.state.readings:
-        forecast(model, Request(positions, outlook, logits), scratch, out)
+        forecast(model, Request(positions, outlook, sun, logits), scratch, out)

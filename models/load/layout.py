@@ -14,6 +14,7 @@ from metercast.models.compiling.arrays import view
 from metercast.models.compiling.jit import compiled, inlined, inner
 from metercast.models.core.floats import SAMPLE_SIZE
 from metercast.models.core.level_grid import GRID, LEVELS
+from metercast.models.load.calendar import HOLIDAY, USUAL_WEEKEND
 
 MAX_PERIOD = 1440
 WARM_UP_DAYS = 7
@@ -114,7 +115,7 @@ class Model(NamedTuple):
     values: np.ndarray  # float32, NaN where there is no reading
     censored: np.ndarray  # uint8
     slots: np.ndarray  # float32 [row, slot]
-    holidays: np.ndarray  # uint8 by day number, of any length; shared, and no part of the buffer
+    holidays: np.ndarray  # the table of calendar.py, of any length; shared, and not in the buffer
 
 
 @compiled
@@ -187,9 +188,21 @@ def value_at(model: Model, position: int) -> np.float32:
 
 
 @inner
+def rest_days(model: Model, day: int) -> int:
+    """Return the weekend of the week of `day`, with a bit for each weekday; Monday is bit 0."""
+    stated = model.holidays[day] >> 1 if 0 <= day < len(model.holidays) else 0
+    return np.int64(stated) if stated else np.int64(USUAL_WEEKEND)
+
+
+@inner
 def kind_of(model: Model, day: int) -> int:
-    """Monday is 0. A public holiday counts as a Sunday."""
-    return 6 if 0 <= day < len(model.holidays) and model.holidays[day] else (day + 3) % 7
+    """Return the weekday; Monday is 0. A public holiday counts as the last day of the weekend."""
+    if not (0 <= day < len(model.holidays) and model.holidays[day] & HOLIDAY):
+        return (day + 3) % 7
+    weekend, kind = rest_days(model, day), 6
+    while not weekend >> kind & 1:
+        kind -= 1
+    return kind
 
 
 @inner

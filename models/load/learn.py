@@ -20,8 +20,10 @@ class Reading(NamedTuple):
     position: int
     value: float
     censored: bool
-    observed: float  # °C or NaN
-    expected: float  # °C as forecast before the day began, or NaN
+    observed: float  # the temperature in °C, or NaN
+    expected: float  # the temperature as it was forecast before the day began, or NaN
+    observed_irradiance: float  # global horizontal, in W/m², or NaN
+    expected_irradiance: float  # as it was forecast before the day began, or NaN
 
 
 @inner
@@ -100,7 +102,8 @@ def carry_over(old: Model, new: Model, factor: float, since: int, work: np.ndarr
                 count += 1
                 censored |= old.censored[slot, age] != 0
         if count:
-            learn(new, Reading(position, total / count, censored, np.nan, np.nan), work)
+            mean, unknown = total / count, np.nan
+            learn(new, Reading(position, mean, censored, unknown, unknown, unknown, unknown), work)
 
 
 @inner

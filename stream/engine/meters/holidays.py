@@ -1,4 +1,4 @@
-"""The public holidays of `--country`, filled in as readings reach new years."""
+"""The public holidays and weekends of `--country`, filled in as readings reach new years."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from metercast.stream.common.errors import InputError
 
 
 class Holidays:
-    """`table` is 1 on holidays, by local day number since 1970, and empty without a country."""
+    """`table` is the calendar that the models read. It is empty without a country."""
 
     def __init__(self, country: str) -> None:
         self.table = np.zeros(HOLIDAY_DAYS if country else 0, np.uint8)

@@ -226,9 +226,8 @@ def _learn(
             observed = temperature_at(
                 environment.weather, region, action.time, action.time + action.step
             )
-    if not learn(
-        model, Reading(position, action.value, action.censored, observed, expected), scratch
-    ):
+    reading = Reading(position, action.value, action.censored, observed, expected, np.nan, np.nan)
+    if not learn(model, reading, scratch):
         action.kind = ABSURD
 
 
@@ -263,7 +262,7 @@ def _predict(
             positions[k] = day * model.state.period + k
     action.weather = outlook(environment.weather, region, times, action.as_of, degrees)
     action.warming_up = is_warming_up(model.state)
-    request = Request(positions, degrees, logits)
+    request = Request(positions, degrees, degrees[:0], logits)
     if action.kind == PEAK:
         forecast_peak(
             model, request, workspace.scratch, numbers[action.where : action.where + levels]

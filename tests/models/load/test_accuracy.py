@@ -141,3 +141,30 @@ def test_a_public_holiday_is_forecast_like_a_sunday():
     features = [{"timestamp": moment} for moment in moments]
     assert day_ahead(values, features, period=24, country="GB")[1][1, -1].mean() < 1.6
     assert day_ahead(values, features, period=24)[1][1, -1].mean() > 4.5
+
+
+@pytest.mark.parametrize("country", ["IL", "EG", "SA"])
+def test_a_public_holiday_is_forecast_like_the_countrys_own_weekend(country):
+    import holidays
+
+    holiday = next(
+        day
+        for day in sorted(holidays.country_holidays(country, years=2024))
+        if day.month > 3 and day.weekday() < 4
+    )
+    end = datetime(holiday.year, holiday.month, holiday.day) + timedelta(1)
+    moments = [end - timedelta(hours=h) for h in range(70 * 24, 0, -1)]
+    values = np.array([1.0 if m.weekday() in (4, 5) else 5.0 for m in moments])
+    features = [{"timestamp": moment} for moment in moments]
+    assert day_ahead(values, features, period=24, country=country)[1][1, -1].mean() < 1.6
+
+
+def test_means_add_up_where_medians_do_not():
+    values = np.random.default_rng(0).lognormal(0, 0.9, (200, 24))
+    model, means = LoadForecaster(24), []
+    for today in values:
+        means.append(model.forecast_mean(24))
+        for value in today:
+            model.learn_one(value)
+    assert np.sum(means[40:]) == pytest.approx(values[40:].sum(), rel=0.04)
+    assert sum(model.forecast_quantiles(24, [0.5])[0.5]) < 0.8 * sum(model.forecast_mean(24))
