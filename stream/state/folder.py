@@ -47,8 +47,8 @@ class Folder:
         except OSError as error:
             self.close()
             raise InputError(f"cannot keep state in {self.path}: {error.strerror}") from None
-        self.newest.drop_draft()
-        self._spare.drop_draft()
+        self.newest.remove_new_file()
+        self._spare.remove_new_file()
 
     def close(self) -> None:
         if self._lock is not None:

@@ -27,7 +27,7 @@ class Generation:
         self.number = 0
         self.content: dict[str, Any] = {}
         self.digests: dict[str, int] = {}  # of each meter's row
-        self._draft = path.with_suffix(".new")
+        self._new_file = path.with_suffix(".new")
 
     def verify(self) -> None:
         """Read every byte, and raise `DamagedState` unless all is as it was committed."""
@@ -58,9 +58,9 @@ class Generation:
         digests = {} if anew else dict(self.digests)
         try:
             if anew:
-                self.drop_draft()
-                os.close(os.open(self._draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
-            with closing(_connect(self._draft if anew else self.path)) as database:
+                self.remove_new_file()
+                os.close(os.open(self._new_file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
+            with closing(_connect(self._new_file if anew else self.path)) as database:
                 database.execute("PRAGMA synchronous = EXTRA")
                 database.execute("PRAGMA secure_delete = ON")
                 database.execute("BEGIN IMMEDIATE")
@@ -78,10 +78,10 @@ class Generation:
                 database.execute("COMMIT")
             if anew:
                 _journal(self.path).unlink(missing_ok=True)
-                self._draft.replace(self.path)
+                self._new_file.replace(self.path)
                 sync_folder(self.path.parent)
         except (sqlite3.Error, OSError) as error:
-            self.drop_draft()
+            self.remove_new_file()
             raise ServiceError(
                 f"cannot write the state in {self.path.parent}: "
                 f"{getattr(error, 'strerror', None) or error}; the last checkpoint is intact: "
@@ -89,9 +89,9 @@ class Generation:
             ) from None
         self.number, self.content, self.digests = number, content, digests
 
-    def drop_draft(self) -> None:
-        _journal(self._draft).unlink(missing_ok=True)
-        self._draft.unlink(missing_ok=True)
+    def remove_new_file(self) -> None:
+        _journal(self._new_file).unlink(missing_ok=True)
+        self._new_file.unlink(missing_ok=True)
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:

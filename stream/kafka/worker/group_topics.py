@@ -21,7 +21,7 @@ _LEAST_ROOM = 16 << 10
 class GroupTopics:
     inputs: list[Partition]
     chunk_bytes: int  # the most that a state record holds
-    letter_bytes: int  # the most of a rejected message that a dead letter holds
+    dead_letter_bytes: int  # the most of a rejected message that a dead letter holds
 
 
 def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:

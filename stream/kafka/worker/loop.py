@@ -72,24 +72,26 @@ class Worker:
         self._writer.connect()
         self._restore()
         self._forecast()
-        for ledger in list(self._live.values()):
-            overdue = time.monotonic() - ledger.saved_at >= self._options.snapshot_seconds
-            if ledger.shard.purging or (overdue and ledger.shard.offset > ledger.saved_offset):
-                self._snapshot(ledger)
+        for snapshots in list(self._live.values()):
+            overdue = time.monotonic() - snapshots.saved_at >= self._options.snapshot_seconds
+            if snapshots.state.purging or (
+                overdue and snapshots.state.offset > snapshots.saved_offset
+            ):
+                self._snapshot(snapshots)
                 break  # one a turn, so that forecasts go on
         return not self._at_end()
 
     def finish(self) -> None:
         """Leave snapshots that spare the next owner a replay. Nothing is lost without them."""
         try:
-            for ledger in list(self._live.values()):
-                shard = ledger.shard
-                if self._settings.emit is Emit.LAST and self._keeps(ledger):
-                    for result in shard.engine.finish(for_good=False):
-                        if not self._publish([(ledger, [], [result])]):
+            for snapshots in list(self._live.values()):
+                state = snapshots.state
+                if self._settings.emit is Emit.LAST and self._keeps(snapshots):
+                    for result in state.engine.finish(for_good=False):
+                        if not self._publish([(snapshots, [], [result])]):
                             break
-                if shard.purging or shard.offset > ledger.saved_offset:
-                    self._snapshot(ledger)
+                if state.purging or state.offset > snapshots.saved_offset:
+                    self._snapshot(snapshots)
         except Permanent:
             raise
         except ServiceError as error:
@@ -102,19 +104,19 @@ class Worker:
         for partition in sorted(standing.owned - self._live.keys() - self._restoring.keys()):
             self._restoring[partition] = time.monotonic(), self._restorer.restore(partition)
 
-    def _keeps(self, ledger: SnapshotWriter) -> bool:
+    def _keeps(self, snapshots: SnapshotWriter) -> bool:
         """Whether its partition is still this worker's, once any rebalance is over."""
         deadline = time.monotonic() + self._writer.seconds
         self._follow_group()
         while self._fence is None and time.monotonic() < deadline:
             self._follow_group()
-        return self._fence is not None and self._live.get(ledger.shard.partition) is ledger
+        return self._fence is not None and self._live.get(snapshots.state.partition) is snapshots
 
     def _drop(self, partitions: Iterable[Partition]) -> None:
         for partition in partitions:
             self._restoring.pop(partition, None)
-            if ledger := self._live.pop(partition, None):
-                self._reporter.release(ledger.shard.engine.id)
+            if snapshots := self._live.pop(partition, None):
+                self._reporter.release(snapshots.state.engine.id)
                 self._reader.assign(list(self._live))
 
     def _look(self) -> None:
@@ -122,7 +124,7 @@ class Worker:
             return
         if self._live:
             ends = self._reader.end_offsets(list(self._live))
-            behind = (end - self._live[each].shard.offset for each, end in ends.items())
+            behind = (end - self._live[each].state.offset for each, end in ends.items())
             self._reporter.lag(sum(max(0, messages) for messages in behind))
         else:
             self._admin.partitions(self._options.source.topic)
@@ -137,10 +139,10 @@ class Worker:
                 next(steps)
             except StopIteration as done:
                 del self._restoring[partition]
-                ledger: SnapshotWriter = done.value
-                self._reader.assign([*self._live, partition], {partition: ledger.shard.offset})
-                self._live[partition] = ledger
-                log.info("took over %s at offset %d", partition, ledger.shard.offset)
+                snapshots: SnapshotWriter = done.value
+                self._reader.assign([*self._live, partition], {partition: snapshots.state.offset})
+                self._live[partition] = snapshots
+                log.info("took over %s at offset %d", partition, snapshots.state.offset)
                 self._reporter.restored(time.monotonic() - started)
             except ServiceError:
                 del self._restoring[partition]  # the next turn begins it again
@@ -156,13 +158,13 @@ class Worker:
             return
         started, work = time.perf_counter(), []
         for messages in polled:
-            ledger = self._live[messages.partition]
-            notes = list(ledger.note_weather(self._weather.offsets)) if self._weather else []
-            work.append((ledger, notes, list(ledger.shard.take(messages))))
+            snapshots = self._live[messages.partition]
+            notes = list(snapshots.note_weather(self._weather.offsets)) if self._weather else []
+            work.append((snapshots, notes, list(snapshots.state.take(messages))))
         computed = time.perf_counter()
         if self._publish(work):
             ended = time.perf_counter()
-            meters = sum(len(ledger.shard.engine) for ledger in self._live.values())
+            meters = sum(len(snapshots.state.engine) for snapshots in self._live.values())
             self._reporter.batch(ended - started, meters)
             results = (each for *_, kept in work for each in kept if isinstance(each, Result))
             size = sum(
@@ -183,52 +185,52 @@ class Worker:
             return polled
         # Transaction markers take up offsets, and only the position shows them.
         positions = {each: self._reader.position(each) or 0 for each in self._live}
-        moved = [each for at, each in self._live.items() if positions[at] > each.shard.offset]
-        for ledger in moved:
-            ledger.shard.offset = positions[ledger.shard.partition]
+        moved = [each for at, each in self._live.items() if positions[at] > each.state.offset]
+        for snapshots in moved:
+            snapshots.state.offset = positions[snapshots.state.partition]
         if moved:
-            self._publish([(ledger, [], []) for ledger in moved])
+            self._publish([(snapshots, [], []) for snapshots in moved])
         return []
 
     def _publish(self, work: list[tuple[SnapshotWriter, list[Record], list[Outcome]]]) -> bool:
-        ledgers = [ledger for ledger, _, _ in work]
-        with self._or_restore(ledgers):
-            for ledger, notes, outcomes in work:
+        writers = [snapshots for snapshots, _, _ in work]
+        with self._or_restore(writers):
+            for snapshots, notes, outcomes in work:
                 self._writer.outcomes(outcomes)
                 for note in notes:
-                    self._writer.state(ledger, note)
-            self._writer.commit(ledgers, self._fence)
+                    self._writer.state(snapshots, note)
+            self._writer.commit(writers, self._fence)
             for _, _, outcomes in work:
                 self._reporter.outcomes(outcomes)
             return True
         return False
 
-    def _snapshot(self, ledger: SnapshotWriter) -> None:
-        if not self._keeps(ledger):
+    def _snapshot(self, snapshots: SnapshotWriter) -> None:
+        if not self._keeps(snapshots):
             return
-        with self._or_restore([ledger]):
+        with self._or_restore([snapshots]):
             began = time.monotonic()
-            for record in ledger.snapshot():
-                self._writer.state(ledger, record)
+            for record in snapshots.snapshot():
+                self._writer.state(snapshots, record)
                 slow = time.monotonic() - began > self._writer.seconds / 4
                 if slow or self._writer.size > TRANSACTION_BYTES:
-                    self._writer.commit([ledger], self._fence)
-                    if not self._keeps(ledger):
-                        self._drop([ledger.shard.partition])
+                    self._writer.commit([snapshots], self._fence)
+                    if not self._keeps(snapshots):
+                        self._drop([snapshots.state.partition])
                         return
                     began = time.monotonic()
-            self._writer.commit([ledger], self._fence)
+            self._writer.commit([snapshots], self._fence)
             self._reporter.checkpoint()
 
     @contextmanager
-    def _or_restore(self, ledgers: list[SnapshotWriter]) -> Iterator[None]:
+    def _or_restore(self, writers: list[SnapshotWriter]) -> Iterator[None]:
         """After a failed transaction, only the topics know how far its partitions have come."""
         try:
             yield
         except Permanent:
             raise
         except ServiceError as error:
-            partitions = [ledger.shard.partition for ledger in ledgers]
+            partitions = [snapshots.state.partition for snapshots in writers]
             log.warning("%s; dropping %s to restore", error, ", ".join(map(str, partitions)))
             self._writer.abandon()
             self._drop(partitions)
@@ -239,7 +241,7 @@ class Worker:
         """Whether the whole group has reached the offsets that the input had at the start."""
         if self._ends is None or self._restoring:
             return False
-        if any(each.shard.offset < self._ends.get(at, 0) for at, each in self._live.items()):
+        if any(each.state.offset < self._ends.get(at, 0) for at, each in self._live.items()):
             return False
         others = self._ends.keys() - self._live.keys()
         with suppress(ServiceError):  # an open transaction hides its offsets

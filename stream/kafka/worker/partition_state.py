@@ -26,13 +26,13 @@ Original = tuple[bytes | None, bytes]  # a message's key and value
 
 
 @dataclass(frozen=True)
-class Letter:
+class DeadLetter:
     reject: Reject
     key: bytes | None
     value: bytes
 
 
-Outcome = Result | Letter
+Outcome = Result | DeadLetter
 
 
 class PartitionState:
@@ -52,7 +52,7 @@ class PartitionState:
         self.purging: set[str] = set()  # forgotten, but perhaps still in a snapshot
         self._clock = StoredClock(settings.zone)
         self._options = replace(options or ReadOptions(), zone=settings.zone)
-        self._meaning = Normaliser(self._options)
+        self._normaliser = Normaliser(self._options)
         self._origin = Origin(str(partition), "offset")
         self._waiting: dict[int, Original] = {}  # of the readings that are not judged yet
         # The feeders that belong here as soon as a message has their name as its key.
@@ -90,7 +90,7 @@ class PartitionState:
             "offset": self.offset,
             "engine": save_head(self.engine),
             "clock": self._clock.save(),
-            "meaning": self._meaning.save(),
+            "meaning": self._normaliser.save(),
         }
 
     def save_meter(self, name: str) -> bytes:
@@ -113,7 +113,7 @@ class PartitionState:
         restore(self.engine, head["engine"], blobs(), where)
         self._clock.load(head["clock"])
         if "meaning" in head:
-            self._meaning.load(head["meaning"])
+            self._normaliser.load(head["meaning"])
         self.offset, self.purging = head["offset"], set(head["purging"])
 
     def _claiming(self, messages: Messages) -> Iterator[Messages]:
@@ -133,25 +133,25 @@ class PartitionState:
         rows = decode_messages(
             self._origin, messages.values, messages.offsets, self._clock, options
         )
-        readings = self._meaning.take(as_samples(rows, options))
-        yield from self._letters(readings.rejects)
+        readings = self._normaliser.take(as_samples(rows, options))
+        yield from self._dead_letters(readings.rejects)
         if self.engine.feeder_set:
             self.engine.feeder_set.is_muted = quietly
         for result in self.engine.process(readings):
             yield _without_records(result) if quietly else result
-            yield from self._letters(result.rejects)
+            yield from self._dead_letters(result.rejects)
 
     def _forget(self, messages: Messages) -> None:
         for key in filter(None, messages.keys):
             name = key.decode(errors="replace")
             self.engine.forget(name)
             self._clock.forget(name)
-            self._meaning.forget(name)
+            self._normaliser.forget(name)
             self.purging.add(name)
 
-    def _letters(self, rejects: list[Reject]) -> Iterator[Letter]:
+    def _dead_letters(self, rejects: list[Reject]) -> Iterator[DeadLetter]:
         for reject in rejects:
-            yield Letter(reject, *self._waiting.get(reject.place, (None, reject.raw)))
+            yield DeadLetter(reject, *self._waiting.get(reject.place, (None, reject.raw)))
 
 
 def open_meter(record: bytes) -> tuple[bytes, dict[int, Original]]:

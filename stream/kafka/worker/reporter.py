@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from metercast.stream.engine.observer import Observer
-from metercast.stream.kafka.worker.partition_state import Letter, Outcome
+from metercast.stream.kafka.worker.partition_state import DeadLetter, Outcome
 
 
 class Reporter:
@@ -13,7 +13,7 @@ class Reporter:
     def outcomes(self, outcomes: Iterable[Outcome]) -> None:
         rejects = []
         for outcome in outcomes:
-            if isinstance(outcome, Letter):
+            if isinstance(outcome, DeadLetter):
                 rejects.append(outcome.reject)
             elif not outcome.is_empty:
                 for observer in self._observers:

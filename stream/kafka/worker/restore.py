@@ -37,15 +37,15 @@ class Restorer:
         check_state_partitions(self.admin, self.options, partition.number + 1)
         place, stored = Partition(self.options.state, partition.number), StoredPartition()
         yield from stored.read(self.admin, self.consumer, place)
-        shard, base = self._load(partition, stored, f"topic {place}")
-        ledger = SnapshotWriter(shard, stored, base, self.layout.chunk_bytes)
+        state, base = self._load(partition, stored, f"topic {place}")
+        snapshots = SnapshotWriter(state, stored, base, self.layout.chunk_bytes)
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
-        target = max(stored.progress, self.member.committed(partition), shard.offset)
+        target = max(stored.progress, self.member.committed(partition), state.offset)
         journal, known = stored.journal, bool(base or stored.progress)
         del stored, base
-        self._check_input(partition, shard.offset, target, known)
-        yield from self._replay(shard, target, journal)
-        return ledger
+        self._check_input(partition, state.offset, target, known)
+        yield from self._replay(state, target, journal)
+        return snapshots
 
     def _load(
         self, partition: Partition, stored: StoredPartition, where: str
@@ -57,22 +57,22 @@ class Restorer:
                     f"the state in {where} was made from topic {snapshot.head['input']}, not "
                     f"{partition.topic}; use another --group or --state-topic"
                 )
-            shard = self._new_shard(partition)
+            state = self._new_state(partition)
             try:
-                shard.load(snapshot.head, snapshot.meters, where)
+                state.load(snapshot.head, snapshot.meters, where)
             except DamagedState as error:
                 stored.damage.append(f"snapshot {snapshot.side} is damaged: {error}")
             else:
                 base = snapshot
                 break
         else:
-            shard = self._new_shard(partition)
+            state = self._new_state(partition)
         if stored.damage:
             faults = "; ".join(stored.damage[:3])
-            log.warning("%s: %s; replaying from offset %d", where, faults, shard.offset)
-        return shard, base
+            log.warning("%s: %s; replaying from offset %d", where, faults, state.offset)
+        return state, base
 
-    def _new_shard(self, partition: Partition) -> PartitionState:
+    def _new_state(self, partition: Partition) -> PartitionState:
         count = max(len(self.layout.inputs), partition.number + 1)
         options = self.options
         return PartitionState(
@@ -93,21 +93,21 @@ class Restorer:
             )
 
     def _replay(
-        self, shard: PartitionState, target: int, journal: dict[int, dict[int, int]]
+        self, state: PartitionState, target: int, journal: dict[int, dict[int, int]]
     ) -> Iterator[None]:
         topic = self.weather if isinstance(self.weather, TopicWeather) else None
         changes = deque(sorted(journal.items()) if topic else ())
         seen = None
-        for messages in read_range(self.consumer, shard.partition, shard.offset, target):
+        for messages in read_range(self.consumer, state.partition, state.offset, target):
             while messages.offsets:
                 while changes and changes[0][0] <= messages.offsets[0]:
                     _, seen = changes.popleft()
                 count = bisect_left(messages.offsets, changes[0][0] if changes else target)
                 if topic and seen is not None:
-                    shard.engine.weather = topic.as_of(seen)
-                deque(shard.take(messages.part(0, count)), maxlen=0)
+                    state.engine.weather = topic.as_of(seen)
+                deque(state.take(messages.part(0, count)), maxlen=0)
                 messages = messages.part(count, None)
             yield
-        shard.offset, shard.engine.weather = target, self.weather
+        state.offset, state.engine.weather = target, self.weather
         if topic:
             topic.return_to_present()

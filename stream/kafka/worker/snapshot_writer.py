@@ -13,14 +13,14 @@ Record = tuple[bytes, bytes | None]  # a key, and a value or a tombstone
 
 
 class SnapshotWriter:
-    """Assumes that every record it gives is committed. If one is not, drop it with its shard."""
+    """Assumes that every record it gives is committed. If one is not, drop it with its state."""
 
     def __init__(
-        self, shard: PartitionState, stored: StoredPartition, base: Snapshot | None, chunk: int
+        self, state: PartitionState, stored: StoredPartition, base: Snapshot | None, chunk: int
     ) -> None:
-        self.shard = shard
+        self.state = state
         self.saved_at = time.monotonic()
-        self.saved_offset = shard.offset
+        self.saved_offset = state.offset
         self._chunk_bytes = chunk
         self._journal = stored.journal
         self._generation: int = base.head["generation"] if base else 0
@@ -37,48 +37,48 @@ class SnapshotWriter:
         self._digests = {name: base.head["meters"][name] for name in base.meters} if base else {}
 
     def progress(self) -> Record:
-        return state_topic.PROGRESS, pack({"offset": self.shard.offset})
+        return state_topic.PROGRESS, pack({"offset": self.state.offset})
 
     def note_weather(self, offsets: dict[int, int]) -> Iterator[Record]:
-        """The shard's next messages will see the weather topic up to `offsets`."""
+        """The next messages will see the weather topic up to `offsets`."""
         if not self._journal or self._journal[max(self._journal)] != offsets:
-            self._journal[self.shard.offset] = dict(offsets)
+            self._journal[self.state.offset] = dict(offsets)
             yield (
-                state_topic.weather_key(self.shard.offset),
+                state_topic.weather_key(self.state.offset),
                 pack({"offsets": list(offsets.items())}),
             )
 
     def snapshot(self) -> Iterator[Record]:
         """The records of the next snapshot; of both sides, if a meter must leave them."""
-        purging = sorted(self.shard.purging)
+        purging = sorted(self.state.purging)
         if purging:
             yield from self._write_side(purging)
         yield from self._write_side([])
         for name in purging:
             yield state_topic.forget_key(name), None
-        self.shard.purging.clear()
+        self.state.purging.clear()
 
     def _write_side(self, purging: list[str]) -> Iterator[Record]:
         """The head goes first and returns last, so the records may span transactions."""
-        shard, names = self.shard, stored_names(self.shard.engine)
+        state, names = self.state, stored_names(self.state.engine)
         self._side = side = SIDES[1 - SIDES.index(self._side)]
         self._generation += 1
         held = self._held[side]
         for name in sorted(held.keys() - set(names)):
             yield from self._put(name, b"")
-        for name in take_changed(shard.engine):
+        for name in take_changed(state.engine):
             self._digests.pop(name, None)
         for name in names:
             if name not in held or held[name][0] != self._digests.get(name):
-                yield from self._put(name, shard.save_meter(name))
+                yield from self._put(name, state.save_meter(name))
         self._digests = {name: digest for name, (digest, _) in held.items()}
         own = {"generation": self._generation, "meters": self._digests, "purging": purging}
-        yield from self._put(HEAD, pack(shard.save_head() | own))
+        yield from self._put(HEAD, pack(state.save_head() | own))
         # The other side, at the offset last saved, needs the entry then in force and all later.
         for offset in sorted(at for at in self._journal if at <= self.saved_offset)[:-1]:
             del self._journal[offset]
             yield state_topic.weather_key(offset), None
-        self.saved_at, self.saved_offset = time.monotonic(), shard.offset
+        self.saved_at, self.saved_offset = time.monotonic(), state.offset
 
     def _put(self, name: str, blob: bytes) -> Iterator[Record]:
         held, size = self._held[self._side], self._chunk_bytes - len(name.encode())

@@ -8,7 +8,7 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.engine.results import Result
 from metercast.stream.kafka.clients.interface import Client, Transactor
 from metercast.stream.kafka.worker.group_topics import GroupTopics
-from metercast.stream.kafka.worker.partition_state import Letter, Outcome
+from metercast.stream.kafka.worker.partition_state import DeadLetter, Outcome
 from metercast.stream.kafka.worker.snapshot_writer import Record, SnapshotWriter
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, transaction_seconds
 from metercast.stream.outputs.json_records import keyed_records
@@ -40,20 +40,20 @@ class Writer:
                 for meter, record in keyed_records(outcome):
                     self.size += len(record) + 1
                     send(topic, meter.encode(), record)
-            elif isinstance(outcome, Letter):
-                self._letter(outcome)
+            elif isinstance(outcome, DeadLetter):
+                self._dead_letter(outcome)
 
-    def state(self, ledger: SnapshotWriter, record: Record) -> None:
+    def state(self, snapshots: SnapshotWriter, record: Record) -> None:
         key, value = record
         self.size += len(value or b"")
-        self.connect().send(self._options.state, key, value, ledger.shard.partition.number)
+        self.connect().send(self._options.state, key, value, snapshots.state.partition.number)
 
-    def commit(self, ledgers: list[SnapshotWriter], fence: object) -> None:
-        for ledger in ledgers:
-            self.state(ledger, ledger.progress())
+    def commit(self, writers: list[SnapshotWriter], fence: object) -> None:
+        for snapshots in writers:
+            self.state(snapshots, snapshots.progress())
         # All must be in the log before the fence is passed: a new owner waits for what it sees.
         self.connect().flush()
-        self.connect().commit({each.shard.partition: each.shard.offset for each in ledgers}, fence)
+        self.connect().commit({each.state.partition: each.state.offset for each in writers}, fence)
         self.size = 0
 
     def abandon(self) -> None:
@@ -62,8 +62,8 @@ class Writer:
             with suppress(ServiceError):
                 transactor.close()
 
-    def _letter(self, letter: Letter) -> None:
-        room, reject = self._layout.letter_bytes, letter.reject
+    def _dead_letter(self, letter: DeadLetter) -> None:
+        room, reject = self._layout.dead_letter_bytes, letter.reject
         key = letter.key and letter.key[: room // 2]
         value = letter.value[: room - len(key or b"")]
         detail = reject.detail.encode(errors="replace")[:_LONGEST_DETAIL]

@@ -12,11 +12,11 @@ from metercast.stream.kafka.worker.transactions import Writer
 fault, commit, commits = signal.Signals[sys.argv.pop(1)], Writer.commit, itertools.count(1)
 
 
-def faulty_commit(self, ledgers, fence):
+def faulty_commit(self, writers, fence):
     if self.size and next(commits) == 3:
         self.connect().flush()
         os.kill(os.getpid(), fault)
-    commit(self, ledgers, fence)
+    commit(self, writers, fence)
 
 
 Writer.commit = faulty_commit

@@ -77,13 +77,13 @@ def test_a_broker_restart_is_waited_out_even_by_a_worker_that_starts_during_it(
     group.feed(0, 200)
     commit, commits, stopped = Writer.commit, itertools.count(1), threading.Event()
 
-    def commit_after_outage(writer, ledgers, fence):
+    def commit_after_outage(writer, writers, fence):
         """Not during the commit itself: a lone broker may then drop its markers."""
         if next(commits) == 2:
             writer.connect().flush()
             broker.stop()
             stopped.set()
-        commit(writer, ledgers, fence)
+        commit(writer, writers, fence)
 
     monkeypatch.setattr(Writer, "commit", commit_after_outage)
     early = group.start()
