@@ -32,10 +32,12 @@ class Schema:
     option: str  # that names the file
     required: tuple[str, ...]
     optional: tuple[str, ...]
+    extras: tuple[str, ...] = ()  # optional too, and not checked for misspellings
+    substitutes: tuple[tuple[str, str], ...] = ()  # a required column, and one that may replace it
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return self.required + self.optional
+        return self.required + self.optional + self.extras
 
     def __str__(self) -> str:
         return ",".join(self.required) + "".join(f"[,{column}]" for column in self.optional)
@@ -161,7 +163,8 @@ def _positions(titles: tuple[str, ...], schema: Schema) -> Sequence[int]:
     for column, title in zip(schema.columns, wanted, strict=True):
         if plain.count(title) > 1:
             raise ValueError(f"has {column!r} twice")
-        if title in plain:
+        replaced = any(c == column and _plain(other) in plain for c, other in schema.substitutes)
+        if title in plain or column in schema.extras or replaced:
             continue
         if column in schema.required:
             raise ValueError(f"has no {column!r}, only {listing(titles) or 'nothing'}")

@@ -4,7 +4,10 @@ from metercast.stream.inputs.parsing import dates
 from metercast.stream.inputs.tables import words
 from metercast.stream.inputs.tables.words import Words
 
-NUMERIC = ("temperature", "latitude", "longitude", "feeder_limit_kw")
+NUMERIC = (
+    *("temperature", "irradiance", "latitude", "longitude"),
+    *("feeder_limit_kw", "feeder_export_limit_kw", "limit_kw", "export_limit_kw"),
+)
 
 # The spellings of each column, the surest first.
 _SPELLINGS = {
@@ -20,7 +23,9 @@ _SPELLINGS = {
     "feeder": [Words("feeder(?:_id|_name)?")],
     "latitude": [Words("lat latitude breitengrad")],
     "longitude": [Words("lon lng long longitude langengrad")],
-    "feeder_limit_kw": [Words("(?:feeder_)?(?:limit|rating|capacity)_kw")],
+    "feeder_limit_kw": [Words("(?:feeder_)?(?:limit|rating|capacity)_kw feeder_import_limit_kw")],
+    "limit_kw": [Words("meter_limit_kw")],
+    "export_limit_kw": [Words("meter_export_limit_kw")],
 }
 
 

@@ -47,3 +47,31 @@ def test_engines_share_what_follows_from_one_file(tmp_path):
 def test_a_faulty_row_is_named(tmp_path, row, cause):
     with pytest.raises(InputError, match=f"sites.csv line 3: .*{cause}"):
         read(tmp_path, HEADER + FIRST + row)
+
+
+@pytest.mark.parametrize(
+    ("text", "site"),
+    [
+        ("meter,feeder,feeder_export_limit_kw\nm,f,0", Site("f", feeder_export_limit_kw=0)),
+        ("meter,feeder,limit_kw\nm,f,5", Site("f", feeder_limit_kw=5)),
+        ("meter,limit_kw,export_limit_kw\nm,5,2", Site(limit_kw=5, export_limit_kw=2)),
+        ("meter;feeder;meter_limit_kw\nm;f;5,5", Site("f", limit_kw=5.5)),
+        ("meter,feeder,feeder_limit_kw,limit_kw\nm,f,9,5", Site("f", None, None, "", 9, None, 5)),
+        ("meter,feeder,feeder_limit_kw\nm,,5", Site(limit_kw=5)),
+    ],
+)
+def test_a_limit_is_the_feeders_or_the_meters_own(tmp_path, text, site):
+    assert read(tmp_path, text) == {"m": site}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("meter,feeder,feeder_export_limit_kw\nm,f,-5", "give it as a positive number"),
+        ("meter,feeder,feeder_export_limit_kw\nm,f,0\nn,f,1", "export limit 0 on line 2"),
+        ("meter,feeder,meter_limit_kw\nm,f,\nf,,5", "line 3: .* a feeder has the same name"),
+    ],
+)
+def test_limits_that_contradict_are_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.readings import Origin
 from metercast.stream.common.sites import Site
+from metercast.stream.inputs.side_tables import Record, json_cells
+from metercast.stream.inputs.weather_rows import WEATHER, WeatherDecoder
 from metercast.stream.job.weather_source import open_weather
 
 HEADER = "timestamp,temperature,issued_at,region\n"
@@ -98,3 +101,23 @@ def test_each_issue_passes_through_the_repeated_hour_on_its_own(read):
     assert table["temperature"].tolist() == [0, 0, 1, 1, 2, 2, 3, 3]
     assert np.diff(table["key"][::2]).tolist() == [3600] * 3
     assert table["issued"][1].astype("datetime64[s]") == np.datetime64("2024-10-27T01:30")
+
+
+def decoded(*messages):
+    records = [Record(k, text, json_cells(text, WEATHER)) for k, text in enumerate(messages)]
+    rows, rejects = WeatherDecoder("UTC")(Origin("weather[0]", "offset"), records)
+    values = np.nan_to_num(np.stack([rows.time % 86400, rows.temperature, rows.irradiance]), nan=-1)
+    return values.T.tolist(), [reject.reason for reject in rejects]
+
+
+def test_a_message_may_have_either_value_and_a_bad_one_does_not_cost_the_other():
+    assert decoded(
+        b'{"timestamp":"2024-05-01T00:00Z","irradiance":-3}',
+        b'{"timestamp":"2024-05-01T01:00Z","temperature":7,"irradiance":-999}',
+        b'{"timestamp":"2024-05-01T02:00Z","temperature":null,"irradiance":null}',
+    ) == ([[0, -1, 0], [3600, 7, -1]], ["bad_value", "missing_value"])
+
+
+def test_a_mean_irradiance_stands_at_the_middle_of_its_period():
+    row = b'{"timestamp":1714525200,"temperature":7,"irradiance":90,"irradiance_minutes":60}'
+    assert decoded(row) == ([[3600, 7, -1], [1800, -1, 90]], [])
