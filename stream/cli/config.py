@@ -1,6 +1,7 @@
 """Options from a TOML file. They become the defaults, so flags and variables win over them."""
 
 import difflib
+import json
 from typing import Any
 
 import typer
@@ -13,8 +14,8 @@ def load_config(context: typer.Context, path: str | None) -> str | None:
     if path is None:
         return None
     group: Any = context.find_root().command
-    known = {key for command in group.commands.values() for key in _option_names(command)}
-    own = _option_names(context.command)
+    known = {key for command in group.commands.values() for key in _options(command)}
+    own = _options(context.command)
     defaults = {}
     for written, value in _read(path).items():
         key = written.replace("_", "-")
@@ -23,7 +24,9 @@ def load_config(context: typer.Context, path: str | None) -> str | None:
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"{path}: unknown key {written!r}{hint}")
         if key in own:
-            defaults[own[key]] = _as_flag_text(value, f"{path}: {written}")
+            place = f"{path}: {written}"
+            convert = _as_repeated_flags if own[key].multiple else _as_flag_text
+            defaults[own[key].name] = convert(value, place)
     context.default_map = defaults
     return path
 
@@ -33,21 +36,31 @@ def _read(path: str) -> dict[str, Any]:
 
     try:
         with open(path, "rb") as file:
-            return tomllib.loads(file.read().decode("utf-8-sig"))
+            content = file.read()
+        # TOML starts with ASCII as JSON does, so the same rule tells UTF-8 from UTF-16 and UTF-32.
+        return tomllib.loads(content.decode(json.detect_encoding(content)))
     except OSError as error:
         raise InputError(f"cannot read --config {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
-def _option_names(command: Any) -> dict[str, str]:
+def _options(command: Any) -> dict[str, Any]:
     """The parameter behind each of a command's long options."""
     return {
-        flag[2:]: parameter.name
+        flag[2:]: parameter
         for parameter in command.params
         for flag in parameter.opts
         if flag.startswith("--") and flag != "--config"
     }
+
+
+def _as_repeated_flags(value: object, place: str) -> list[str]:
+    """A list gives the option once for each item, and a table once for each `key=value`."""
+    if isinstance(value, dict):
+        pairs = ((key, _as_repeated_flags(item, f"{place}.{key}")) for key, item in value.items())
+        return [f"{key}={text}" for key, texts in pairs for text in texts]
+    return [_as_flag_text(item, place) for item in (value if isinstance(value, list) else [value])]
 
 
 def _as_flag_text(value: object, place: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Readings, Reason, Reject
+from metercast.stream.common.spreadsheet import as_spreadsheet_text
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.normalise.normaliser import refusal
 from metercast.stream.inputs.normalise.sample_rows import REPLACED
@@ -67,7 +68,7 @@ def convert(
             ]
         )
         rows = rows[~replaced]
-    _write(rows, meters, out)
+    _write(rows, np.array([as_spreadsheet_text(name) for name in names], object), out)
     return len(rows)
 
 

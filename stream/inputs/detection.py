@@ -1,6 +1,5 @@
 """One file or pipe as samples, in whichever format its content shows."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -9,14 +8,16 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs import standards
 from metercast.stream.inputs.messages.json_lines import read_json_lines
-from metercast.stream.inputs.parsing.chunks import Ahead, label, read_chunks
+from metercast.stream.inputs.parsing.chunks import Ahead, label
 from metercast.stream.inputs.parsing.first_line import has_content, open_text
 from metercast.stream.inputs.parsing.lines import Block, read_blocks
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Samples
-from metercast.stream.inputs.tables.containers import as_text_chunks
+from metercast.stream.inputs.parsing.table_source import TableSource, is_whole
+from metercast.stream.inputs.tables.containers import read_text_chunks
 from metercast.stream.inputs.tables.reader import read_table
+from metercast.stream.inputs.tables.typed_table import plain_titles, read_typed_table
 
 _HEAD = 4096  # bytes that show a format
 
@@ -25,9 +26,13 @@ def read_samples(
     source: str, options: ReadOptions, on_read: Callable[[int], None]
 ) -> Iterator[Samples]:
     """The rows of one source, with what it says that they mean."""
-    origin = Origin(label(source))
-    live = source == "-" or not os.path.isfile(source)
-    ahead = Ahead(as_text_chunks(read_chunks(source, on_read), origin.name))
+    origin, live = Origin(label(source)), not is_whole(source)
+    if isinstance(source, TableSource):
+        origin = Origin(str(source), "row")
+        if titles := plain_titles(source.table, options):
+            yield from read_typed_table(source.table, titles, origin, options)
+            return
+    ahead = Ahead(read_text_chunks(source, origin.name, options, on_read))
     head = b""
     for chunk in ahead:
         head += chunk
@@ -40,6 +45,8 @@ def read_samples(
         yield from reader(chunks, origin, options)
         return
     blocks = read_blocks(chunks, origin.name)
+    if isinstance(source, TableSource):  # its header is not a row
+        blocks = (Block(block.first - 1, block.data) for block in blocks)
     blocks = blocks if live else _read_ahead(blocks)
     for block in blocks:
         if has_content(block):

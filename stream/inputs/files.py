@@ -9,6 +9,7 @@ from metercast.stream.inputs.detection import read_samples
 from metercast.stream.inputs.normalise.ordering import understand
 from metercast.stream.inputs.parsing.chunks import unreadable
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.table_source import TableSource
 
 
 def read_files(
@@ -31,6 +32,6 @@ def read_files(
 
 def _size(source: str) -> int:
     try:
-        return 0 if source == "-" else os.stat(source).st_size
+        return 0 if source == "-" or isinstance(source, TableSource) else os.stat(source).st_size
     except OSError as error:
         raise unreadable(source, error) from None

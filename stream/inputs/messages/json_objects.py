@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings, Reason
+from metercast.stream.inputs.messages.message_fields import message_decoder
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE
@@ -31,20 +30,6 @@ class _Message(msgspec.Struct, omit_defaults=True, gc=False):
     temperature: float | None = None
 
 
-@cache
-def _decoder(keys: tuple[str, ...]) -> "msgspec.json.Decoder[Any]":
-    """A decoder as lenient as CSV: numbers may be quoted, and a meter may be a whole number."""
-    types: list[Any] = [
-        ("meter", str | int),
-        ("timestamp", str),
-        ("value", float | str | None),
-        ("censored", bool | float | str | None, False),
-        ("temperature", float | str | None, None),
-    ]
-    rename = dict(zip(_STANDARD.columns, keys, strict=True))
-    return msgspec.json.Decoder(msgspec.defstruct("Message", types, rename=rename, gc=False))
-
-
 def decode_messages(
     origin: Origin,
     values: Sequence[bytes | None],
@@ -55,10 +40,11 @@ def decode_messages(
     """Decode one JSON reading per value. Whatever is not one becomes a reject.
 
     Pass the same `LocalClock` as `zone` for every batch of a stream: a zone name alone cannot
-    follow a repeated autumn hour from one batch to the next. `options` gives keys, dates and unit.
+    follow a repeated autumn hour from one batch to the next. `options` describes the messages.
     """
-    keys, order, count = options.columns, options.date_order, len(values)
-    decode = _decoder(keys).decode
+    order, count = options.date_rule, len(values)
+    decode, keys = message_decoder(options)
+    missing = options.missing_numbers()
     names: dict[str, int] = {}
     known: dict[str | int, int] = {}
     faults: dict[int, Fault] = {}
@@ -77,8 +63,10 @@ def decode_messages(
                 name = fields.parse_meter(str(message.meter))
                 known[message.meter] = names.setdefault(name, len(names))
             meter[row] = known[message.meter]
-            time[row], local[row] = fields.parse_time(message.timestamp, order)
+            time[row], local[row] = fields.parse_time(str(message.timestamp), order)
             value[row] = fields.parse_value(message.value)
+            if missing and value[row] in missing:
+                raise Fault(Reason.MISSING_VALUE, f"{value[row]:g} stands for no value")
             if message.censored is not False:
                 censored[row] = fields.parse_censored(message.censored)
             if message.temperature is not None:
@@ -89,12 +77,13 @@ def decode_messages(
             faults[row] = _wrong_shape(str(error), keys)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             faults[row] = Fault(Reason.MALFORMED, f"not a JSON reading ({error})")
+    factor = (options.unit.factor if options.unit else 1.0) * (options.factor or 1.0)
     parsed = ParsedRows(
         list(names),
         np.array(meter, np.int32),
         np.array(time, np.int64),
         np.array(local, np.bool_),
-        np.array(value, np.float64) * (options.unit.factor if options.unit else 1.0),
+        np.array(value, np.float64) * factor,
         np.array(censored, np.bool_),
         np.array(temperature, np.float32),
         np.array(places, np.int64),

@@ -1,4 +1,4 @@
-"""Between Arrow and numpy by way of buffers: pyarrow's own conversions import pandas."""
+"""Conversions between Arrow and numpy. They use buffers, because pyarrow's own import pandas."""
 
 from typing import Any
 
@@ -17,6 +17,15 @@ def to_numpy(array: pa.Array, kind: DTypeLike) -> NDArray[Any]:
 
 def as_array(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def without_dictionary(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The column with its values written out, and with text in the ordinary string type."""
+    if pa.types.is_dictionary(column.type):
+        if column.type.value_type == pa.string_view():
+            column = column.cast(pa.dictionary(column.type.index_type, pa.string()))
+        column = column.cast(column.type.value_type)
+    return column.cast(pa.string()) if column.type == pa.string_view() else column
 
 
 def from_integers(numbers: NDArray[Any]) -> pa.Array:

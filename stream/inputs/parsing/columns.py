@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from metercast.stream.inputs.parsing import fields
+from metercast.stream.inputs.parsing import dates, fields
 from metercast.stream.inputs.parsing.arrow import from_integers, matches, take, to_numpy
 from metercast.stream.inputs.parsing.fields import Fault
-from metercast.stream.inputs.parsing.read_options import DateOrder
+from metercast.stream.inputs.parsing.read_options import DateRule
 
 T = TypeVar("T")
 Faults = dict[int, Fault]
@@ -22,7 +22,7 @@ _PROBE = 16
 
 
 def times(
-    cells: pa.Array, order: DateOrder | None, faults: Faults
+    cells: pa.Array, order: DateRule, faults: Faults
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Seconds since the epoch, and which of them are on the local clock."""
     time, local = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.bool_)
@@ -30,7 +30,7 @@ def times(
     if matches(cells[:1], _LOCAL).any():
         spellings.reverse()
     left = np.arange(len(cells))
-    for kind, pattern in spellings:
+    for kind, pattern in [] if dates.is_format(order) else spellings:
         micros, done = _cast(_rows(cells, left), kind, pattern, np.int64)
         time[left], local[left] = micros // _MICROSECONDS, kind.tz is None
         left = left[~done]

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from metercast.stream.inputs.parsing.read_options import DateOrder
+from metercast.stream.inputs.parsing.date_formats import parse_with_format
+from metercast.stream.inputs.parsing.read_options import DateOrder, DateRule
 
 _MONTHS = [
     *["JAN|ENE|GEN|JÄN", "F[EÉ][BV]", "M[AÄ]R|MRT|MAA|MRZ", "A[PVB]R", "MA[YIJG]|MEI"],
@@ -69,12 +70,18 @@ class OrderNeeded(ValueError):
     """The day and the month could be either way round."""
 
 
+def is_format(rule: DateRule) -> bool:
+    return rule not in (None, DateOrder.DMY, DateOrder.MDY)
+
+
 def tidy(cell: str) -> str:
     return " ".join(cell.upper().split()).removeprefix("=").strip("\"'")
 
 
-def parse(cell: str, order: DateOrder | None) -> tuple[int, bool]:
+def parse(cell: str, order: DateRule) -> tuple[int, bool]:
     """Seconds since the epoch and whether they are local, or `ValueError`."""
+    if is_format(order):
+        return parse_with_format(cell, str(order))
     text = tidy(cell)
     match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
     if match is None:

@@ -5,8 +5,9 @@ import re
 from functools import lru_cache
 
 from metercast.stream.common.readings import LARGEST_VALUE, Reason
+from metercast.stream.common.spreadsheet import from_spreadsheet_text
 from metercast.stream.inputs.parsing import dates
-from metercast.stream.inputs.parsing.read_options import DateOrder
+from metercast.stream.inputs.parsing.read_options import DateRule
 
 LONGEST_NAME = 256
 LARGEST_TEMPERATURE = 1000.0
@@ -43,9 +44,12 @@ def as_text(cell: bytes) -> str:
 
 
 def unwrapped(cell: str) -> str:
-    """Without padding, and without the quotes of `="007"` or of a padded `"a"`."""
+    """A table's cell without padding, and without the marks that make it text in a spreadsheet.
+
+    Those are the quotes of `="007"` and the apostrophe of `'=1+1`. A padded `"a"` loses its quotes.
+    """
     match = re.fullmatch(r'(?:=| +)"([^"]*)" *', cell) if '"' in cell else None
-    return match[1] if match else cell.strip()
+    return match[1] if match else from_spreadsheet_text(cell.strip())
 
 
 def parse_meter(cell: str) -> str:
@@ -72,7 +76,7 @@ def is_null(cell: str) -> bool:
     return cell.strip().lower() in _NULLS
 
 
-def parse_time(cell: str, order: DateOrder | None = None) -> tuple[int, bool]:
+def parse_time(cell: str, order: DateRule = None) -> tuple[int, bool]:
     """Seconds since the epoch, and whether they are on the local clock rather than in UTC."""
     if len(cell) > 100:
         raise Fault(Reason.BAD_TIMESTAMP, f"{shown(cell)} is too long for a timestamp")
@@ -80,13 +84,15 @@ def parse_time(cell: str, order: DateOrder | None = None) -> tuple[int, bool]:
 
 
 @lru_cache(maxsize=4096)  # the meters of a fleet share their stamps
-def _parse_time(cell: str, order: DateOrder | None) -> tuple[int, bool]:
+def _parse_time(cell: str, order: DateRule) -> tuple[int, bool]:
     try:
         return dates.parse(cell, order)
     except dates.OrderNeeded:
         detail = f"{shown(cell)} needs --date-order dmy or mdy"
     except ValueError:
         detail = f"{shown(cell)} is not a time such as 2024-05-01T17:30:00Z"
+        if dates.is_format(order):
+            detail = f"{shown(cell)} is not a time in the format {order!r}"
     raise Fault(Reason.BAD_TIMESTAMP, detail)
 
 

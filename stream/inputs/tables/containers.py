@@ -1,23 +1,55 @@
-"""Parquet files and workbooks as CSV text, so that one reader serves every table."""
+"""Turns Parquet files, workbooks and tables in memory into CSV, so that one reader serves all."""
 
+import codecs
 import csv
 import io
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import IO
 
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
 from metercast.stream.common.errors import InputError
-from metercast.stream.inputs.parsing.chunks import CHUNK, check_growth
+from metercast.stream.inputs.parsing import arrow
+from metercast.stream.inputs.parsing.chunks import CHUNK, check_growth, read_chunks
+from metercast.stream.inputs.parsing.column_names import listing
+from metercast.stream.inputs.parsing.question import Question, flag
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.table_source import TableSource
 
 _ROWS = 20_000
 
 
-def as_text_chunks(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """`chunks`, unchanged unless they are Parquet, xlsx or zip."""
+def read_text_chunks(
+    source: str,
+    name: str,
+    options: ReadOptions,
+    on_read: Callable[[int], None] = lambda count: None,
+) -> Iterator[bytes]:
+    """The content of a file, a pipe or a `TableSource` as text. `name` is for messages."""
+    if isinstance(source, TableSource):
+        return _as_csv(iter(source.table.to_batches(_ROWS)), name)
+    chunks = as_text_chunks(read_chunks(source, on_read), name, options.sheet)
+    return _transcoded(chunks, options.encoding, name) if options.encoding else chunks
+
+
+def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise InputError(f"{name} is not {encoding} text; give the right --encoding") from None
+
+
+def as_text_chunks(chunks: Iterator[bytes], name: str, part: str | None = None) -> Iterator[bytes]:
+    """`chunks`, unchanged unless they are Parquet, xlsx or zip. `part` names a sheet or a file."""
     head = b""
     for chunk in chunks:
         if len(head := head + chunk) >= 5:
@@ -29,12 +61,14 @@ def as_text_chunks(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     if not head.startswith((b"PAR1\x15", b"PK\x03\x04")):
         yield from chunks
         return
-    kind, unpack = ("Parquet", _parquet) if head.startswith(b"PAR1") else ("xlsx or zip", _zip)
+    is_parquet = head.startswith(b"PAR1")
+    kind = "Parquet" if is_parquet else "xlsx or zip"
     with tempfile.TemporaryFile() as file:  # both keep their index at the end
         file.writelines(chunks)
         stored, unpacked = file.tell(), 0
         try:
-            for chunk in unpack(file, stored, name):
+            text = _parquet(file, stored, name) if is_parquet else _zip(file, stored, name, part)
+            for chunk in text:
                 unpacked += len(chunk)
                 check_growth(stored, unpacked, name)
                 yield chunk
@@ -45,40 +79,56 @@ def as_text_chunks(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 
 def _parquet(file: IO[bytes], stored: int, name: str) -> Iterator[bytes]:
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
     from pyarrow import parquet
 
     table = parquet.ParquetFile(file)
     groups = map(table.metadata.row_group, range(table.num_row_groups))
     check_growth(stored, sum(group.total_byte_size for group in groups), name)
-    flat = [field.name for field in table.schema_arrow if not pa.types.is_nested(field.type)]
-    for index, batch in enumerate(table.iter_batches(_ROWS, columns=flat, use_threads=False)):
+    yield from _as_csv(table.iter_batches(_ROWS, use_threads=False), name)
+
+
+def _as_csv(batches: Iterator[pa.RecordBatch], name: str) -> Iterator[bytes]:
+    """The fields of a nested column get titles such as `energy.total`. Lists are left out."""
+    for index, batch in enumerate(batches):
+        table = pa.Table.from_batches([batch])
+        while any(map(pa.types.is_struct, table.schema.types)):
+            table = table.flatten()
+        flat = [p for p, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind)]
+        cells = [arrow.without_dictionary(table.column(position)) for position in flat]
+        table = pa.table(cells, [table.column_names[position] for position in flat])
         text = io.BytesIO()
-        arrow_csv.write_csv(batch, text, arrow_csv.WriteOptions(include_header=not index))
+        try:
+            arrow_csv.write_csv(table, text, arrow_csv.WriteOptions(include_header=not index))
+        except pa.ArrowException as error:
+            raise InputError(f"{name} has a column that cannot be read ({error})") from None
         yield text.getvalue()
 
 
-def _zip(file: IO[bytes], stored: int, name: str) -> Iterator[bytes]:
+def _zip(file: IO[bytes], stored: int, name: str, part: str | None) -> Iterator[bytes]:
     with zipfile.ZipFile(file) as archive:
         members = [m for m in archive.infolist() if m.file_size and "__MACOSX" not in m.filename]
         check_growth(stored, sum(member.file_size for member in members), name)
         if "xl/workbook.xml" in archive.namelist():
-            yield from _workbook(file, name)
-        elif len(members) == 1:
-            with archive.open(members[0]) as member:
-                yield from iter(lambda: member.read(CHUNK), b"")
-        else:
-            raise InputError(f"{name} holds {len(members)} files; unpack it and name those to read")
+            yield from _workbook(file, name, part)
+            return
+        chosen = [member for member in members if part in (None, member.filename)]
+        if len(chosen) != 1:
+            files = listing([member.filename for member in members]) or "none"
+            raise Question(f"{name} holds {len(members)} files ({files}); choose with --sheet")
+        with archive.open(chosen[0]) as member:
+            yield from iter(lambda: member.read(CHUNK), b"")
 
 
-def _workbook(file: IO[bytes], name: str) -> Iterator[bytes]:
+def _workbook(file: IO[bytes], name: str, part: str | None) -> Iterator[bytes]:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
     sheets = []
-    for sheet in book.worksheets:
+    if part is not None and part not in workbook.sheetnames:
+        titles = listing(workbook.sheetnames)
+        raise InputError(f"{name} has no sheet {part!r}, only {titles}; choose with --sheet")
+    for sheet in workbook.worksheets if part is None else [workbook[part]]:
         sheet.reset_dimensions()  # exporters often state them wrongly
         rows = sheet.iter_rows(values_only=True)
         top = list(islice(rows, 100))
@@ -87,7 +137,8 @@ def _workbook(file: IO[bytes], name: str) -> Iterator[bytes]:
     sheets.sort(key=lambda sheet: -sheet[0])
     if len(sheets) > 1 and 2 * sheets[1][0] > sheets[0][0]:
         titles = f"{sheets[0][1]!r} and {sheets[1][1]!r}"
-        raise InputError(f"{name} has tables on the sheets {titles}; save each as its own file")
+        choice = flag("sheet", sheets[0][1])
+        raise Question(f"{name} has tables on the sheets {titles}; choose one, as in {choice}")
     for _, _, top, rest in sheets[:1]:
         width, rows = max(map(len, top)), chain(top, rest)
         while batch := list(islice(rows, _ROWS)):

@@ -41,7 +41,7 @@ def _survey(
     blocks: Iterable[Block], origin: Origin, options: ReadOptions, live: bool
 ) -> Generator[Samples, None, tuple[TableLayout, Block]]:
     held = bytearray()
-    first = count = tried = 0
+    first, count, tried = -1, 0, 0
     known = {title.strip().lower() for title in options.columns[1:3]}
 
     def look(size: int, final: bool, standard_only: bool = False) -> tuple[TableLayout, Block]:
@@ -62,7 +62,7 @@ def _survey(
 
     looks = list(LOOKS)
     for block in blocks:
-        first = first or block.first
+        first = block.first if first < 0 else first
         held += block.data
         count += block.data.count(b"\n")
         while count >= looks[0] or len(held) >= MOST_HELD:

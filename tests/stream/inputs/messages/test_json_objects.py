@@ -6,6 +6,7 @@ import pytest
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.messages.json_objects import decode_messages, encode_readings
 from metercast.stream.inputs.parsing.local_clock import LocalClock
+from metercast.stream.inputs.parsing.read_options import ReadOptions, Unit
 
 ORIGIN = Origin("readings[0]", "offset")
 
@@ -87,3 +88,19 @@ def test_nesting_is_limited_and_brackets_in_text_do_not_count():
     values = [nested(63), nested(64), message(note='"' + "[" * 200)]
     (reject,) = decode_messages(ORIGIN, values, [0, 1, 2], "UTC").rejects
     assert (reject.place, reject.detail) == (1, "nested more than 64 deep")
+
+
+def test_paths_lead_into_nested_messages():
+    body = {"id": {"1.2": "m"}, "at": 1_714_521_600_000, "in": [{"Wh": 500}], "out": "200"}
+    options = ReadOptions(
+        meter_column="id.1.2",
+        time_column="at",
+        value_column="in.0.Wh",
+        subtract_column=("out",),
+        unit=Unit.WH,
+        factor=10,
+    )
+    values = [json.dumps(each).encode() for each in (body, body | {"in": []}, body | {"id": 1})]
+    batch = decode_messages(ORIGIN, values, [0, 1, 2], "UTC", options)
+    assert (batch.names, batch.time.tolist(), batch.value.tolist()) == (["m"], [1_714_521_600], [3])
+    assert [reject.reason for reject in batch.rejects] == ["missing_value", "bad_meter"]
