@@ -48,15 +48,17 @@ def convert(
     endpoints.check_files(files, "convert")
     endpoints.check_distinct(files, "-")
 
-    from metercast.stream.cli.readings_printer import convert as write_csv
+    from metercast.stream.cli.readings_printer import closing_figures, write_readings
+    from metercast.stream.inputs.ordered_readings import read_ordered
     from metercast.stream.job.reject_log import RejectLog
 
     unused = context.with_resource(endpoints.open_rejects(chosen.rejects, files))
     rejects = RejectLog(file=unused)
     out = cast(BinaryIO, _WholeLines(context.obj))
-    written = write_csv(files, chosen.reading, out, rejects.add)
-    if not written and rejects.only_lone_totals:  # understood, though it holds no interval
-        out.write(b"meter,timestamp,value\n")
-    elif not written:
+    readings = read_ordered(files, chosen.reading, rejects.add)
+    if not readings and not rejects.only_lone_totals:  # a lone total holds no interval
         raise rejects.nothing_usable(files)
-    say(f"{count(written, 'reading')}, {rejects.summary()}")
+    write_readings(readings, out)
+    if readings:
+        say(closing_figures(readings, chosen.reading.zone))
+    say(f"{count(len(readings), 'reading')}, {rejects.summary()}")

@@ -28,3 +28,5 @@ class Samples:
     stamps: Stamps = Stamps.START  # a register's stamp is the moment at which it was read
     seconds: NDArray[np.int32] | None = None  # each row's interval, where the file states it
     detected: str = ""  # format, columns, unit and zone, in words for the user
+    kind_guessed: bool = False  # neither --values nor the plain header said what the numbers are
+    account: tuple[str, ...] = ()  # what was made of each column, label and line above the header

@@ -111,7 +111,9 @@ class TableDecoder:
             rows, names=list(names), meter=meter[rows.meter], time=rows.time + timing.closing
         )
         channels = tuple(self._channels) or (Channel(),)
-        return Samples(rows, channels, channel, timing.stamps, seconds, self._detected)
+        return Samples(
+            rows, channels, channel, timing.stamps, seconds, self._detected, layout.kind_guessed
+        )
 
     def _tracks(
         self, cells: Cells, count: int, faults: columns.Faults

@@ -36,6 +36,7 @@ class TableLayout:
     units: list[ParsedUnit | None] = field(default_factory=list)  # of each series
     values: Values | None = None  # None leaves it to the unit
     left_out: set[str] = field(default_factory=set)  # entities that are not registers
+    kind_guessed: bool = False
     mark: str = "."
     length: int = 0  # the usual interval, where rows state theirs
 
@@ -90,6 +91,7 @@ def find_layout(sheet: Sheet, options: ReadOptions, final: bool) -> TableLayout:
         taken |= {p for p, title in titles if not (words.CHANNEL(title) or words.KIND.whole(title))}
     layout.labels = _labels(sheet, layout, taken)
     layout.values = options.values or (None if standard else _kind(sheet, layout, final))
+    layout.kind_guessed = not (standard or options.values)
     return layout
 
 

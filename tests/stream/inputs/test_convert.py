@@ -1,6 +1,7 @@
 import io
 
-from metercast.stream.cli.readings_printer import convert
+from metercast.stream.cli.readings_printer import write_readings
+from metercast.stream.inputs.ordered_readings import read_ordered
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 
 
@@ -9,8 +10,10 @@ def run(folder, *texts):
     for path, text in zip(paths, texts, strict=True):
         path.write_text(text)
     out, rejects = io.BytesIO(), []
-    count = convert([str(path) for path in paths], ReadOptions(), out, rejects.extend)
-    return count, out.getvalue().decode(), rejects
+    readings = read_ordered([str(path) for path in paths], ReadOptions(), rejects.extend)
+    write_readings(readings, out)
+    assert readings.as_table().shape == (len(readings), 3 + len(readings.extras))
+    return len(readings), out.getvalue().decode(), rejects
 
 
 def test_time_order_and_the_later_duplicate_wins(tmp_path):
@@ -30,15 +33,17 @@ def test_time_order_and_the_later_duplicate_wins(tmp_path):
 def test_its_own_output_converts_to_itself(tmp_path):
     text = (
         "meter,timestamp,value,censored,temperature\n"
+        "''=1,2024-05-01T00:00:00Z,1.0,false,\n"
+        "'=1+1,2024-05-01T00:00:00Z,1.0,false,\n"
         '"a,""b""",2024-05-01T00:00:00Z,0.3333333333333333,true,11.3\n'
         "c,2024-05-01T00:00:00Z,-1e-07,false,\n"
     )
-    assert run(tmp_path, text) == (2, text, [])
+    assert run(tmp_path, text) == (4, text, [])
 
 
-def test_nothing_is_written_without_a_usable_row(tmp_path):
+def test_a_file_without_a_usable_row_gives_no_readings(tmp_path):
     count, text, rejects = run(tmp_path, "meter,timestamp,value\na,soon,1\n")
-    assert (count, text, len(rejects)) == (0, "", 1)
+    assert (count, text, len(rejects)) == (0, "meter,timestamp,value\n", 1)
 
 
 def test_float_noise_is_rounded_off(tmp_path):
