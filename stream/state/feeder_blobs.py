@@ -5,6 +5,7 @@ the history in its meters' models.
 """
 
 import logging
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -28,6 +29,22 @@ log = logging.getLogger(__name__)
 
 def is_feeder(stored_name: str) -> bool:
     return stored_name.startswith(_PREFIX)
+
+
+def stored_name(feeder: str) -> str:
+    return _PREFIX + feeder
+
+
+def unit_of(feeder_set: "FeederSet | None", name: str) -> list[str]:
+    """Return the stored names that must be saved and restored together with this one."""
+    if feeder_set is None:
+        return [name]
+    feeder = name.removeprefix(_PREFIX) if is_feeder(name) else None
+    if name in feeder_set.memberships:
+        feeder = feeder_set.memberships[name][0]
+    if feeder not in feeder_set.layouts:
+        return [name]
+    return [stored_name(feeder), *feeder_set.layouts[feeder].members]
 
 
 def stored_names(feeder_set: "FeederSet | None") -> list[str]:
@@ -100,18 +117,23 @@ class StoredFeeders:
         elif "member" in content:
             self._members[content["name"]] = content["member"]
 
-    def restore(self, engine: "Engine", where: str) -> None:
-        """Call once the engine has its meters."""
-        feeder_set = engine.feeder_set
-        if gone := sorted(self._feeders.keys() - (feeder_set.layouts if feeder_set else ())):
+    def warn_of_unlisted(self, engine: "Engine", where: str) -> None:
+        listed = engine.feeder_set.layouts if engine.feeder_set else ()
+        if gone := sorted(self._feeders.keys() - listed):
             text = "warning: --sites does not list %d feeder(s) of the state in %s, such as %r; %s"
             log.warning(text, len(gone), where, gone[0], "their meters keep their models")
+
+    def restore(self, engine: "Engine", where: str, only: Collection[str] | None = None) -> None:
+        """Restore or rebuild all feeders, or `only` some, once the engine has their meters."""
+        feeder_set = engine.feeder_set
+        if only is None:
+            self.warn_of_unlisted(engine, where)
         if feeder_set is None:
             return
         from metercast.stream.engine.feeders.rebuild import rebuild
 
-        for name, layout in feeder_set.layouts.items():
-            content = self._feeders.get(name, {})
+        for name in feeder_set.layouts if only is None else only:
+            layout, content = feeder_set.layouts[name], self._feeders.pop(name, {})
             if content.get("claimed"):
                 feeder_set.claim(name)
             parts = {
