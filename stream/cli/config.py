@@ -19,9 +19,7 @@ def load_config(context: typer.Context, path: str | None) -> str | None:
         if parameter := own.get(keyword):
             # Values are given as they would be typed, so that they pass the same checks as flags.
             texts = list(map(str, value if isinstance(value, list) else [value]))
-            defaults[parameter.name] = (
-                texts if parameter.multiple and keyword != "watch" else ",".join(texts)
-            )
+            defaults[parameter.name] = texts if parameter.multiple else ",".join(texts)
     context.default_map = defaults
     return path
 

@@ -73,14 +73,6 @@ def _use_log_format(chosen: LogFormat) -> LogFormat:
     return chosen
 
 
-def _configure(context: typer.Context, path: str | None) -> str | None:
-    """The file's lists arrive joined by commas, and a repeatable option needs its own apart."""
-    load_config(context, path)
-    if (defaults := context.default_map) and "watch" in defaults:
-        defaults["watch"] = list(filter(None, defaults["watch"].split(",")))
-    return path
-
-
 LogFormatOption = Annotated[
     LogFormat,
     option(
@@ -93,7 +85,7 @@ Config = Annotated[
         "--config",
         "FILE.toml",
         "Take options from this file. Flags and METERCAST_* variables win over it.",
-        callback=_configure,
+        callback=load_config,
         is_eager=True,
     ),
 ]

@@ -45,6 +45,8 @@ class Option:
         """The field's value for what the user gave, as text or as a Python object."""
         if self.parse:
             return self.parse(_as_text(given))
+        if self.is_repeatable and isinstance(given, Mapping):
+            return tuple(f"{key}={_as_text(value)}" for key, value in given.items())
         if self.is_repeatable:
             return tuple(map(_as_text, given if _is_list(given) else [given]))
         if issubclass(self.type, StrEnum):
@@ -132,6 +134,8 @@ def _is_list(given: Any) -> bool:
 
 def _as_text(given: Any) -> str:
     """A Python object as it would be typed after a flag."""
+    if isinstance(given, str):
+        return given
     if isinstance(given, timedelta):
         return f"{round(given.total_seconds())}s"
     if isinstance(given, os.PathLike):

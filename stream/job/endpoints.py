@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.table_source import TableSource, is_whole
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
 from metercast.stream.outputs.sinks import FileSink, Output, overwrites
 
@@ -26,7 +27,7 @@ def check_distinct(sources: Sequence[str], out: str) -> None:
         if is_kafka(source) and is_kafka(out):
             same = KafkaUrl.parse(source) == KafkaUrl.parse(out)
         else:
-            same = overwrites(out, source)
+            same = not isinstance(source, TableSource) and overwrites(out, source)
         if same:
             raise InputError(f"the output is also the input {source}; write somewhere else")
 
@@ -38,6 +39,8 @@ def check_standard_input(sources: Sequence[str], weather: str | None, sites: str
 
 def is_live(source: str) -> bool:
     """Whether readings arrive as they happen: from a topic, a pipe or a terminal."""
+    if is_whole(source):
+        return False
     if is_kafka(source):
         return True
     path = "/dev/stdin" if source == "-" else source
@@ -63,11 +66,7 @@ def open_source(
 def only_topic(sources: Sequence[str], options: ReadOptions) -> KafkaUrl:
     if len(sources) > 1:
         raise InputError("a Kafka topic must be the only SOURCE")
-    if options.date_order or options.columns != ReadOptions().columns:
-        raise InputError(
-            "--date-order and the column options describe files, not a "
-            "topic; give them to `metercast feed` instead"
-        )
+    options.check_for_topic()
     return KafkaUrl.parse(sources[0])
 
 
