@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from metercast.models.load.layout import WARM_UP_DAYS, header, tables
+from metercast.models.load.layout import WARM_UP_DAYS
 from metercast.stream.common.wording import printable
 from metercast.stream.state.snapshot import StoredMeter
 
 
 def outline(meter: StoredMeter) -> dict[str, Any]:
-    state = None if meter.buffer is None else header(meter.buffer)
-    readings = 0 if state is None else int(state["readings"])
+    history = meter.history
+    readings = history.readings if history else 0
     last = f"{datetime.fromtimestamp(meter.last, UTC):%Y-%m-%dT%H:%M:%SZ}"
     return {
         "meter": meter.name,
@@ -20,17 +20,16 @@ def outline(meter: StoredMeter) -> dict[str, Any]:
         "last": last if meter.step else None,
         "readings": readings,
         "waiting": meter.waiting,
-        "warming_up": state is None or readings < WARM_UP_DAYS * int(state["period"]),
+        "warming_up": history is None or readings < WARM_UP_DAYS * len(history.values),
     }
 
 
 def details(meter: StoredMeter) -> dict[str, Any]:
     """The outline, and what the history that the model keeps amounts to."""
     history, censored = np.zeros(0), 0
-    if meter.buffer is not None:
-        own = tables(meter.buffer)
-        held = ~np.isnan(own["values"])
-        history, censored = own["values"][held], int(np.count_nonzero(own["censored"][held]))
+    if own := meter.history:
+        held = ~np.isnan(own.values)
+        history, censored = own.values[held], int(np.count_nonzero(own.censored[held]))
     figures = {
         name: float(f"{measure(history):.6g}") if len(history) else None
         for name, measure in (("min", np.min), ("mean", np.mean), ("max", np.max))

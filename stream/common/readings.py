@@ -1,5 +1,6 @@
 """What every source hands to the engine: a batch of readings, and the rows it could not use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -67,6 +68,9 @@ class Readings:
     rejects: list[Reject] = field(default_factory=list)
     # In place of `origin`, where rows of several are interleaved: those, and each row's index.
     mixed: tuple[list[Origin], NDArray[np.int32]] | None = None
+    # For `--deadline`. It gives a wall-clock time such that all that was sent before then has now
+    # been delivered, or 0 if it knows of none. A pipe cannot tell, and has None.
+    caught_up_at: Callable[[], float] | None = None
 
     def __len__(self) -> int:
         return len(self.time)

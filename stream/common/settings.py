@@ -1,20 +1,22 @@
-"""What the engine is asked to produce. Light to import, so that `--help` stays quick."""
+"""What the engine is asked to produce. This module is light to import, to keep `--help` quick."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from metercast.stream.common.alert_options import AlertOptions
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.model_options import KernelOptions, ModelName
 from metercast.stream.common.options import option
 
 DAY = 86_400
 DEFAULT_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 MAX_LEVELS = 199
 MAX_THREADS = 256
-MAX_HORIZON_SECONDS = 31 * DAY
-MAX_HORIZON_STEPS = 44_640  # 31 days of minutes
+MAX_HORIZON_SECONDS = 35 * DAY
+MAX_HORIZON_STEPS = 50_400  # 35 days of minutes
 SHORTEST_INTERVAL = 60
 
 _UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": DAY}
@@ -24,6 +26,14 @@ class Emit(StrEnum):
     READING = "reading"
     DAY = "day"
     LAST = "last"
+
+
+class Daily(StrEnum):
+    """The kinds of record that describe a whole local day."""
+
+    PEAK = "peak"
+    ENERGY = "energy"
+    TROUGH = "trough"
 
 
 def parse_duration(text: str, option: str) -> int:
@@ -54,6 +64,31 @@ def parse_eviction(text: str) -> int:
         return 0
     if not (seconds := parse_duration(text, "--evict-after (unless never)")):
         raise InputError(f"--evict-after must be at least 1s, or never, not {text}")
+    return seconds
+
+
+def parse_daily(text: str) -> tuple[Daily, ...]:
+    """The kinds in a comma-separated list, in the order in which their records are written."""
+    words = {word.strip().lower() for word in text.split(",")}
+    if not words <= set(Daily):
+        raise InputError(f"--daily takes one or more of {','.join(Daily)}, not {text!r}")
+    return tuple(kind for kind in Daily if kind in words)
+
+
+def parse_time_of_day(text: str) -> int:
+    """Seconds after midnight."""
+    match = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", text.strip())
+    if not match:
+        raise InputError(f"--at takes a local time from 00:00 to 23:59, not {text!r}")
+    return 3600 * int(match[1]) + 60 * int(match[2])
+
+
+def parse_deadline(text: str) -> int:
+    """Seconds, or 0 for no deadline."""
+    if text.strip().lower() == "off":
+        return 0
+    if not 1 <= (seconds := parse_duration(text, "--deadline (unless off)")) <= 7 * DAY:
+        raise InputError(f"--deadline must be from 1s to 7d, or off, not {text}")
     return seconds
 
 
@@ -107,12 +142,12 @@ class Settings:
     """What the engine forecasts. A `max_meters` or an `evict_after` of 0 sets no limit."""
 
     emit: Emit = option(
-        Emit.READING, None, "Forecast after every reading, from each local midnight, or once."
+        Emit.READING, None, "Forecast after every reading, once a day (see --at), or at the end."
     )
     horizon: Horizon = option(
         Horizon(seconds=DAY),
         "LENGTH",
-        "Steps (48) or a duration (24h).",
+        "Steps (48) or a duration (24h), up to 35d.",
         parse=Horizon.parse,
         default="24h",
     )
@@ -150,8 +185,37 @@ class Settings:
         default=None,
         least=1,
     )
+    daily: tuple[Daily, ...] = option(
+        (Daily.PEAK,),
+        "KINDS",
+        "Records for each local day: any of peak,energy,trough.",
+        parse=parse_daily,
+        default="peak",
+    )
+    at: int = option(
+        0,
+        "HH:MM",
+        "With --emit day, the local time at which the forecast starts. After 00:00, the daily "
+        "records are tomorrow's.",
+        parse=parse_time_of_day,
+        default="00:00",
+    )
+    deadline: int = option(
+        0,
+        "DURATION|off",
+        "On a live source, write what is due at most this late, with or without readings.",
+        parse=parse_deadline,
+        default="off",
+    )
+    model: ModelName = option(
+        ModelName.BLEND, None, "The default model, or the papers' kernel estimators as printed."
+    )
+    kernel: KernelOptions = field(default_factory=KernelOptions)
+    alerts: AlertOptions = field(default_factory=AlertOptions)
 
     def __post_init__(self) -> None:
+        if self.at and self.emit != Emit.DAY:
+            raise InputError("--at sets the time of the daily forecast, so it needs --emit day")
         if not 1 <= self.threads <= MAX_THREADS:
             raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {self.threads}")
         find_zone(self.zone)

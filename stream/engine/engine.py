@@ -9,36 +9,36 @@ from zlib import crc32
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings
-from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
-from metercast.stream.common.zones import zone_table
-from metercast.stream.engine.feeders.feeder_records import FeederRecord
-from metercast.stream.engine.meters import align, plan
+from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
+from metercast.stream.engine.meters import plan
 from metercast.stream.engine.meters.eviction import EvictionTimer
 from metercast.stream.engine.meters.holidays import Holidays
 from metercast.stream.engine.meters.meter_index import UNKNOWN, MeterIndex
-from metercast.stream.engine.meters.model_store import Environment, ModelStore
+from metercast.stream.engine.meters.model_inputs import Environment
+from metercast.stream.engine.meters.model_store import ModelStore
 from metercast.stream.engine.meters.overflow import reject_overflow
+from metercast.stream.engine.meters.planner import MOST_ACTIONS, Planner
 from metercast.stream.engine.meters.refusals import describe
-from metercast.stream.engine.results import LEARNED, RECORD, Result
+from metercast.stream.engine.results import Result, learned_in, records_in
 
 if TYPE_CHECKING:
     from metercast.stream.common.sites import Site
     from metercast.stream.engine.feeders.feeder_set import FeederSet
 
-# These bound the memory and the time that one result takes.
-_MOST_ACTIONS = 32_768
-_MOST_NUMBERS = 400_000
-_MOST_FEEDER_RECORDS = 8_192  # roughly: a few readings can set off the estimates of many sites
-_LEAST_WORK_TO_SHARE = 600  # readings' worth of work: less is not worth waking a thread
+_MOST_FEEDER_RECORDS = 8_192  # in one result, roughly: a few readings can set off many estimates
+_LEAST_WORK_TO_SHARE = 600  # in readings; less than this is not worth waking a thread
 
-_EMIT = {Emit.READING: plan.EVERY_READING, Emit.DAY: plan.EVERY_DAY, Emit.LAST: plan.AT_END}
 _ids = count()
 
 
 class Engine:
-    """Runs on event time: the output depends on the readings, never on their batching."""
+    """The output depends only on the readings and the ticks, and never on how they are batched.
+
+    The methods that return results do their work as the results are drawn, so draw them all.
+    """
 
     def __init__(
         self,
@@ -51,24 +51,16 @@ class Engine:
         self.id = next(_ids)  # a Kafka worker runs several engines, and observers tell them apart
         self.settings = settings
         self.weather = Weather() if weather is None else weather
-        self._holidays = Holidays(settings.country)
-        self._zone = zone_table(settings.zone)
-        self._rules = np.zeros(1, plan.RULES)[0]
-        self._rules["emit"] = _EMIT[settings.emit]
-        self._rules["horizon_steps"] = settings.horizon.steps
-        self._rules["horizon_seconds"] = settings.horizon.seconds
-        self._rules["levels"] = len(settings.levels)
-        self._rules["interval"] = settings.interval
-        self._rules["most_numbers"] = _MOST_NUMBERS
-        self._actions = np.zeros(_MOST_ACTIONS, plan.ACTION)
+        self.holidays = Holidays(settings.country)
         self.models = ModelStore(settings, without)
         self.meter_index = MeterIndex(settings.max_meters)
         self.eviction = EvictionTimer(settings.evict_after) if settings.evict_after else None
         self.origins: list[Origin] = []
-        self._freed: set[int] = set()  # slots that no result has reported yet
         self.evictions = 0
         self.feeder_set: FeederSet | None = None
-        self._most_rows = _MOST_ACTIONS  # of one plan
+        self._planner = Planner(settings, self.meter_index)
+        self._freed: set[int] = set()  # slots that no result has reported as free yet
+        self._most_rows = MOST_ACTIONS  # of one plan
         if (sites := SiteMap.of(sites)).layouts:
             # Feeders are slow to import.
             from metercast.stream.engine.feeders import feeder_set
@@ -76,17 +68,28 @@ class Engine:
             self.feeder_set = feeder_set.FeederSet(
                 sites, settings, self.weather, self._environment()
             )
-            self._rules["bands"], self._most_rows = True, 64
+            self._planner.rules["bands"], self._most_rows = True, 64
 
     def __len__(self) -> int:
         return len(self.meter_index)
 
+    @property
+    def is_muted(self) -> bool:
+        """A muted engine makes no records, but its state changes just as if it had."""
+        return bool(self._planner.rules["muted"])
+
+    @is_muted.setter
+    def is_muted(self, muted: bool) -> None:
+        self._planner.rules["muted"] = muted
+        if self.feeder_set:
+            self.feeder_set.is_muted = muted
+
     def process(self, readings: Readings) -> Iterator[Result]:
-        """Take in a batch. The work happens as the results are drawn, so draw them all."""
+        """Learn a batch of readings, and make the forecasts that they set off."""
         if not len(readings):
             return
         rows, slots = self._as_rows(readings), self.meter_index.look_up(readings.names)
-        self._holidays.cover(readings.time)
+        self.holidays.cover(readings.time)
         done = end = 0
         while end < len(rows):
             part = slice(end, end + self.eviction.rows_to_sweep if self.eviction else len(rows))
@@ -100,24 +103,43 @@ class Engine:
                 yield from self._evict(idle)
                 slots[np.isin(slots, idle)] = UNKNOWN
 
+    def learn(self, readings: Readings) -> Iterator[Result]:
+        """Learn a batch of readings without making forecasts."""
+        was_muted, self.is_muted = self.is_muted, True
+        try:
+            yield from self.process(readings)
+        finally:
+            self.is_muted = was_muted
+
+    def forecast(self, horizon: Horizon | None = None) -> Iterator[Result]:
+        """Forecast from each meter's latest reading, whatever `emit` is. No state changes."""
+        for planned in self._planner.for_latest_forecasts(horizon or self.settings.horizon):
+            yield self._execute(planned)
+
+    def tick(self, now: int) -> Iterator[Result]:
+        """Write what `--deadline` makes due, given that all readings sent before `now` are in.
+
+        A tick is an input like a reading: a replay must repeat it. One that yields no result has
+        changed nothing.
+        """
+        if not self.settings.deadline:
+            return
+        self.holidays.cover(np.array([now]))
+        for planned in self._planner.for_deadline(now - self.settings.deadline):
+            yield self._execute(planned)
+
     def finish(self, for_good: bool = True) -> Iterator[Result]:
-        """End the input, and give `--emit last` its due.
+        """End the input, and make the forecasts of `--emit last`.
 
         Readings that wait for later ones are judged only `for_good`; otherwise no state changes.
         """
-        meter_index = self.meter_index
-        meter, slots = 0, len(meter_index.names)
-        while meter < slots:
-            planned = self._new_plan()
-            meter = align.finish(
-                planned, meter_index.tracks[:slots], meter_index.queues, meter, for_good
-            )
+        for planned in self._planner.for_end(for_good):
             yield self._execute(planned)
         if self.feeder_set is None:
             return
         for name in sorted(self.feeder_set.feeders):
-            notes, status = self.feeder_set.finish(name, for_good, self._environment())
-            yield replace(self._only(notes), feeders=[status])
+            records, status = self.feeder_set.finish(name, for_good, self._environment())
+            yield self._from_feeders(records, [status])
 
     def forget(self, name: str) -> bool:
         """Drop all that is known of a meter, between batches. False if there is nothing."""
@@ -129,14 +151,10 @@ class Engine:
         return True
 
     def resume(self) -> None:
-        """Call this once the meter index and the models have been filled from stored state."""
-        tracks = self.meter_index.tracks[: len(self.meter_index.names)]
-        waiting = self.meter_index.queues["time"][: len(tracks)].ravel()
-        self._holidays.cover(np.concatenate([tracks["last"], waiting]))
+        """Call this once the meter index and the eviction timer have been restored."""
         if self.eviction:
-            self.eviction.drop(
-                [slot for slot, name in enumerate(self.meter_index.names) if not name]
-            )
+            names = self.meter_index.names
+            self.eviction.drop([slot for slot, name in enumerate(names) if not name])
 
     def _as_rows(self, readings: Readings) -> np.ndarray:
         own, which = readings.mixed or ([readings.origin], 0)
@@ -175,37 +193,27 @@ class Engine:
         refused = first + np.flatnonzero(rows["meter"] == UNKNOWN)
         if len(refused):
             rows = rows[rows["meter"] != UNKNOWN]
+        if (suspended := self.meter_index.suspended[rows["meter"]]).any():
+            rows = rows[~suspended]
         self.meter_index.changed[rows["meter"]] = True
         while len(rows):
-            planned = self._new_plan()
-            taken = align.align(
-                planned, self.meter_index.tracks, self.meter_index.queues, rows[: self._most_rows]
-            )
+            planned, taken = self._planner.for_readings(rows[: self._most_rows])
             rows, result = rows[taken:], self._execute(planned)
             fitting = taken * _MOST_FEEDER_RECORDS // (len(result.notes) + 1) + 1
-            self._most_rows = min(2 * self._most_rows, fitting, _MOST_ACTIONS)
+            self._most_rows = min(2 * self._most_rows, fitting, MOST_ACTIONS)
             yield result
-        for at in range(0, len(refused), _MOST_ACTIONS):
-            rejects = reject_overflow(
-                readings, refused[at : at + _MOST_ACTIONS], self.settings.max_meters
-            )
-            yield replace(self._execute(self._new_plan()), rejects=rejects)
+        for at in range(0, len(refused), MOST_ACTIONS):
+            some = refused[at : at + MOST_ACTIONS]
+            rejects = reject_overflow(readings, some, self.settings.max_meters)
+            yield replace(self._execute(self._planner.empty()), rejects=rejects)
 
     def _evict(self, slots: list[int]) -> Iterator[Result]:
         """End these meters' input as `finish` does, and then forget them."""
-        meter_index, planned = self.meter_index, self._new_plan()
-        for slot in slots:
-            while (
-                align.finish(
-                    planned, meter_index.tracks[: slot + 1], meter_index.queues, slot, True
-                )
-                == slot
-            ):
-                yield self._execute(planned)
-                planned = self._new_plan()
-        yield self._execute(planned)
+        for planned in self._planner.for_eviction(slots):
+            yield self._execute(planned)
         if self.feeder_set:
-            yield self._only(self.feeder_set.retire([meter_index.names[slot] for slot in slots]))
+            names = [self.meter_index.names[slot] for slot in slots]
+            yield self._from_feeders(self.feeder_set.retire(names), [])
         self._free(slots)
         self.evictions += len(slots)
 
@@ -218,14 +226,13 @@ class Engine:
         if self.eviction:
             self.eviction.drop(slots)
 
-    def _new_plan(self) -> plan.Plan:
-        return plan.Plan(self._rules, self._zone, self._actions, np.zeros(1, plan.PLAN_USE)[0])
-
-    def _only(self, notes: list[FeederRecord]) -> Result:
-        return replace(self._execute(self._new_plan()), notes=notes, note_places=[0] * len(notes))
+    def _from_feeders(self, records: list[FeederRecord], statuses: list[Status]) -> Result:
+        """A result that holds nothing of the meters."""
+        empty = self._execute(self._planner.empty())
+        return replace(empty, notes=records, note_places=[0] * len(records), feeders=statuses)
 
     def _environment(self) -> Environment:
-        return Environment(self._zone, self._holidays.table, self.weather.table, self.weather.given)
+        return Environment.of(self._planner.zone, self.holidays.table, self.weather)
 
     def _execute(self, planned: plan.Plan) -> Result:
         actions = planned.actions[: planned.used["actions"]]
@@ -234,12 +241,10 @@ class Engine:
         worthwhile = len(actions) + len(numbers) // 16 > _LEAST_WORK_TO_SHARE
         threads = self.settings.threads if worthwhile else 1
         self.models.execute(actions, environment, numbers, threads)
-        kinds, names = actions["kind"], self.meter_index.names
-        learned = _table(actions, (kinds == plan.LEARN) | (kinds == plan.REVISE), LEARNED)
-        records = _table(actions, (kinds == plan.PREDICT) | (kinds == plan.PEAK), RECORD)
+        names, learned, records = self.meter_index.names, learned_in(actions), records_in(actions)
         rejects = [
             describe(action, names[action["meter"]], self.origins[action["origin"]])
-            for action in actions[kinds >= plan.DUPLICATE]
+            for action in actions[actions["kind"] >= plan.DUPLICATE]
         ]
         evicted: list[int] = []
         if len(learned) or len(records):
@@ -261,13 +266,3 @@ class Engine:
         notes, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
         places = records["order"].searchsorted(causes).tolist()
         return replace(result, notes=notes, note_places=places, feeders=feeders)
-
-
-def _table(actions: np.ndarray, chosen: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The chosen actions as a table of results."""
-    order = np.flatnonzero(chosen)
-    table = np.empty(len(order), dtype)
-    for name in dtype.names or ():
-        source = {"start": "time", "offset": "where"}.get(name, name)
-        table[name] = order if name == "order" else actions[source][order]
-    return table

@@ -9,6 +9,7 @@ from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
+from metercast.stream.engine.tick_timer import TickTimer
 
 
 class Sink(Protocol):
@@ -21,12 +22,14 @@ class Sink(Protocol):
 
 
 class Pipeline:
-    """With `live`, the sink is flushed after every batch and not only at the end."""
+    """With `live`, the sink is flushed after every batch, and `--deadline` applies."""
 
     def __init__(
         self, engine: Engine, sink: Sink, observers: Sequence[Observer] = (), live: bool = False
     ) -> None:
         self._engine, self._sink, self._observers, self._live = engine, sink, observers, live
+        deadline = engine.settings.deadline
+        self._tick_timer = TickTimer(deadline) if live and deadline else None
 
     def run(self, batches: Iterable[Readings], stopping: threading.Event) -> None:
         """Work until the source ends or `stopping` is set, then write what the engine holds."""
@@ -36,6 +39,7 @@ class Pipeline:
                 self._process(batch)
             else:
                 self._idle()
+            self._tick(batch)
             if stopping.is_set():
                 break
         self._write(self._engine.finish())
@@ -49,6 +53,16 @@ class Pipeline:
         seconds = time.perf_counter() - started
         for observer in self._observers:
             observer.on_batch(seconds, len(self._engine))
+
+    def _tick(self, batch: Readings) -> None:
+        """Call this after each batch of the source, even an empty one."""
+        if self._tick_timer and (now := self._tick_timer.tick_after(batch)):
+            self._on_tick(now)
+
+    def _on_tick(self, now: int) -> None:
+        for result in self._engine.tick(now):
+            self._write([result])
+            self._sink.flush()
 
     def _idle(self) -> None:
         for observer in self._observers:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Reject
 from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
-from metercast.stream.engine.meters.plan import PEAK, PREDICT
+from metercast.stream.engine.meters.plan import DAILY_KINDS as DAILY_KINDS
+from metercast.stream.engine.meters.plan import LEARN, PATH_ROWS, PEAK, PREDICT, REVISE
 
 # In these tables, `meter` indexes `Result.names`, and `order` places a row among the rows of both.
 LEARNED = np.dtype(
@@ -27,16 +28,17 @@ RECORD = np.dtype(
         ("order", "i8"),
         ("meter", "i8"),
         ("start", "i8"),
-        ("end", "i8"),  # of a peak's day
+        ("end", "i8"),  # of the day of a daily record
         ("step", "i8"),
         ("steps", "i8"),
         ("offset", "i8"),  # of its numbers in `Result.numbers`
-        ("kind", "u1"),  # the action that made it: PREDICT or PEAK
+        ("kind", "u1"),  # the action that made it: PREDICT, or one of DAILY_KINDS
         ("warming_up", "?"),
         ("weather", "u1"),  # a status from `common.weather`
     ],
     align=True,
 )
+_MAKES_A_RECORD = np.isin(np.arange(256), [PREDICT, *DAILY_KINDS])  # by kind of action
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Result:
     levels: tuple[float, ...]
     learned: NDArray[np.void]  # of LEARNED
     records: NDArray[np.void]  # of RECORD
-    # A forecast has a row of `steps` for each level and then the L1-median; a peak has its levels.
+    # A load forecast has a row of `steps` numbers for each level, then one for the L1-median and
+    # one for the mean. A daily record has one number for each level.
     numbers: NDArray[np.float32]
     rejects: list[Reject]  # the engine's own; the source's are in `Readings.rejects`
     has_weather: bool = False  # whether the records' `weather` means anything
@@ -60,13 +63,22 @@ class Result:
     note_places: list[int] = field(default_factory=list)  # how many records come before each note
     feeders: list[Status] = field(default_factory=list)  # of the feeders whose status has changed
 
+    def of_kind(self, kind: int) -> NDArray[np.void]:
+        return self.records[self.records["kind"] == kind]
+
     @cached_property
     def forecasts(self) -> NDArray[np.void]:
-        return self.records[self.records["kind"] == PREDICT]
+        """The `load` records."""
+        return self.of_kind(PREDICT)
 
     @cached_property
     def peaks(self) -> NDArray[np.void]:
-        return self.records[self.records["kind"] == PEAK]
+        return self.of_kind(PEAK)
+
+    @cached_property
+    def daily(self) -> NDArray[np.void]:
+        """The `peak`, `energy` and `trough` records."""
+        return self.records[self.records["kind"] != PREDICT]
 
     @property
     def is_empty(self) -> bool:
@@ -75,6 +87,34 @@ class Result:
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """One forecast's quantiles (levels × steps) and its L1-median."""
+        rows = self._rows(index)
+        return rows[:-PATH_ROWS], rows[-PATH_ROWS]
+
+    def mean(self, index: int) -> NDArray[np.float32]:
+        """One forecast's expected value at each step."""
+        return self._rows(index)[-1]
+
+    def _rows(self, index: int) -> NDArray[np.float32]:
         offset, steps = self.forecasts[index]["offset"], self.forecasts[index]["steps"]
-        rows = self.numbers[offset : offset + steps * (len(self.levels) + 1)].reshape(-1, steps)
-        return rows[:-1], rows[-1]
+        size = steps * (len(self.levels) + PATH_ROWS)
+        return self.numbers[offset : offset + size].reshape(-1, steps)
+
+
+def learned_in(actions: np.ndarray) -> NDArray[np.void]:
+    """The table of the readings that these actions have learned."""
+    kinds = actions["kind"]
+    return _table(actions, (kinds == LEARN) | (kinds == REVISE), LEARNED)
+
+
+def records_in(actions: np.ndarray) -> NDArray[np.void]:
+    """The table of the records that these actions have made."""
+    return _table(actions, _MAKES_A_RECORD[actions["kind"]], RECORD)
+
+
+def _table(actions: np.ndarray, chosen: np.ndarray, dtype: np.dtype) -> NDArray[np.void]:
+    order = np.flatnonzero(chosen)
+    table = np.empty(len(order), dtype)
+    for name in dtype.names or ():
+        source = {"start": "time", "offset": "where"}.get(name, name)
+        table[name] = order if name == "order" else actions[source][order]
+    return table

@@ -5,6 +5,8 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.common.readings import Origin, Readings
@@ -12,6 +14,7 @@ from metercast.stream.inputs.messages.json_objects import decode_messages
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.kafka.catch_up import CatchUpCheck
 from metercast.stream.kafka.clients.interface import Admin, Consumer, Messages, Partition
 from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.url import KafkaUrl
@@ -34,14 +37,22 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     clock, normaliser = LocalClock(options.zone), Normaliser(options)
     client = client_for(url)
     with closing(client.admin()) as admin, closing(client.consumer()) as consumer:
-        read = read_to_end if stop_at_end else _follow
-        for polled in read(admin, consumer, url):
+        check, assigned = CatchUpCheck(consumer), list[Partition]()
+        caught_up_at = partial(check.caught_up_at, assigned)
+        if stop_at_end:
+            polls = read_to_end(admin, consumer, url)
+        else:
+            polls = _follow(admin, consumer, url, assigned, check)
+        for polled in polls:
             for messages in polled:
                 origin = Origin(str(messages.partition), "offset")
                 rows = decode_messages(origin, messages.values, messages.offsets, clock, options)
-                yield normaliser.take(as_samples(rows, options))
+                batch = normaliser.take(as_samples(rows, options))
+                is_last = messages is polled[-1]  # the consumer's position is past the whole poll
+                yield replace(batch, caught_up_at=caught_up_at if is_last else lambda: 0)
             if not polled:
-                yield decode_messages(Origin(url.topic, "offset"), [], [], clock)
+                batch = decode_messages(Origin(url.topic, "offset"), [], [], clock)
+                yield replace(batch, caught_up_at=caught_up_at)
     yield from normaliser.finish()
 
 
@@ -81,8 +92,15 @@ def _before(end: int, messages: Messages) -> Messages:
     return messages.part(0, bisect_left(messages.offsets, end))
 
 
-def _follow(admin: Admin, consumer: Consumer, url: KafkaUrl) -> Iterator[list[Messages]]:
-    partitions = admin.partitions(url.topic)
+def _follow(
+    admin: Admin,
+    consumer: Consumer,
+    url: KafkaUrl,
+    partitions: list[Partition],
+    check: CatchUpCheck,
+) -> Iterator[list[Messages]]:
+    """Each poll's messages, without end. `partitions` is kept equal to those being read."""
+    partitions[:] = admin.partitions(url.topic)
     if partitions:
         consumer.assign(partitions)
     else:
@@ -98,10 +116,11 @@ def _follow(admin: Admin, consumer: Consumer, url: KafkaUrl) -> Iterator[list[Me
             if reachable:
                 log.warning("%s; waiting for the broker", error)
             reachable = False
+            check.note_outage()
             continue
         if not reachable:
             log.warning("%s: the broker is back", url)
         reachable = True
         if len(found) > len(partitions):
-            partitions = found
+            partitions[:] = found
             consumer.assign(partitions)

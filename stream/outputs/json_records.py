@@ -11,7 +11,7 @@ from metercast.models.compiling.jit import compiled, inner
 from metercast.stream.common.thread_pool import share_count, share_out
 from metercast.stream.common.weather import WEATHER_WORDS
 from metercast.stream.engine.feeders.feeder_records import key_of
-from metercast.stream.engine.meters.plan import PEAK
+from metercast.stream.engine.meters.plan import DAILY_KINDS, PEAK, PREDICT
 from metercast.stream.engine.results import Result
 from metercast.stream.outputs.json_text import (
     LONGEST_NUMBER,
@@ -37,22 +37,26 @@ class _Pieces(NamedTuple):
         return cls(np.frombuffer(b"".join(pieces), np.uint8).copy(), bounds)
 
 
-# The fixed text of the records. Keys of the quantiles follow these: the load's, then the peak's.
-_LOAD, _PEAK, _START, _STEP, _END, _QUOTE, _PATH, _CLOSE_LOAD, _CLOSE_PEAK, _WARMING = range(10)
-_WEATHER = _WARMING + 2
-_FIRST_KEY = _WEATHER + 3
+# The pieces of fixed text, by index. There are two for `warming_up`, one for each weather status
+# and one to open each kind of daily record. The keys of the quantiles follow them: first those of
+# a load record, and then those of a daily record.
+_LOAD, _START, _STEP, _END, _QUOTE, _PATH, _MEAN, _CLOSE_LOAD, _CLOSE_DAILY, _WARMING = range(10)
+_DAILY = _WARMING + 2
+_WEATHER = _DAILY + len(DAILY_KINDS)
+_FIRST_KEY = _WEATHER + len(WEATHER_WORDS)
 _WORDS = (
     '{"kind":"load","meter":',
-    '{"kind":"peak","meter":',
     ',"start":"',
     '","step":',
     '","end":"',
     '"',
     ',"l1_median":[',
+    '],"mean":[',
     "]}}\n",
     "}}\n",
     ',"warming_up":false',
     ',"warming_up":true',
+    *(f'{{"kind":"{name}","meter":' for name in DAILY_KINDS.values()),
 )
 
 
@@ -151,7 +155,8 @@ def _encode(
     at = 0
     for index in range(len(records)):
         record = records[index]
-        at = _put_piece(out, at, words, _PEAK if record.kind == PEAK else _LOAD)
+        opening = _LOAD if record.kind == PREDICT else _DAILY + np.int64(record.kind) - PEAK
+        at = _put_piece(out, at, words, opening)
         at = _put_piece(out, at, meters, index)
         ends[index] = at = _put_body(out, at, words, record, numbers[record.offset :])
     return at
@@ -161,19 +166,21 @@ def _encode(
 def _put_body(out: np.ndarray, at: int, words: _Pieces, record: Any, numbers: np.ndarray) -> int:
     levels, steps = (len(words.bounds) - 1 - _FIRST_KEY) // 2, record.steps
     at = put_stamp(out, _put_piece(out, at, words, _START), record.start)
-    if record.kind == PEAK:
+    if record.kind != PREDICT:
         at = put_stamp(out, _put_piece(out, at, words, _END), record.end)
         at = _put_piece(out, at, words, _QUOTE)
     else:
         at = put_integer(out, _put_piece(out, at, words, _STEP), record.step)
     at = _put_piece(out, at, words, _WARMING + record.warming_up)
     at = _put_piece(out, at, words, _WEATHER + record.weather)
-    if record.kind == PEAK:
+    if record.kind != PREDICT:
         for j in range(levels):
             at = put_number(out, _put_piece(out, at, words, _FIRST_KEY + levels + j), numbers[j])
-        return _put_piece(out, at, words, _CLOSE_PEAK)
+        return _put_piece(out, at, words, _CLOSE_DAILY)
     at = _put_piece(out, at, words, _PATH)
     at = _put_row(out, at, numbers[levels * steps : (levels + 1) * steps])
+    at = _put_piece(out, at, words, _MEAN)
+    at = _put_row(out, at, numbers[(levels + 1) * steps : (levels + 2) * steps])
     for j in range(levels):
         at = _put_piece(out, at, words, _FIRST_KEY + j)
         at = _put_row(out, at, numbers[j * steps : (j + 1) * steps])

@@ -4,6 +4,7 @@
 
 Numbers are little-endian. Nothing in it is ever executed or unpickled. Arrays carry their type and
 shape, and tables their field names, so a later release can add fields without moving the others.
+Format 2 only adds fields to format 1, and whoever reads such a field supplies its default.
 """
 
 import struct
@@ -16,7 +17,7 @@ from crc32c import crc32c
 
 from metercast.stream.common.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"METERCAST"
 _HEADER = struct.Struct("<9sHIQ")
 _LARGEST = 1 << 30
@@ -48,6 +49,11 @@ def unpack(blob: bytes) -> dict[str, Any]:
         return msgspec.msgpack.decode(pa.Codec("zstd").decompress(body, size), type=dict[str, Any])
     except (OSError, ValueError, msgspec.DecodeError) as error:
         raise DamagedState(f"it cannot be decoded: {error}") from None
+
+
+def version_of(blob: bytes) -> int:
+    """The format in which a blob that `unpack` accepts was written."""
+    return int(_HEADER.unpack_from(blob)[1])
 
 
 def _checksum(version: int, size: int, body: bytes) -> int:

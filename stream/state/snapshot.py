@@ -8,11 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.model_options import ModelName
 from metercast.stream.common.readings import Origin
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.state import feeder_blobs
+from metercast.stream.engine.meters.model_driver import History
+from metercast.stream.engine.meters.model_selection import driver_class
+from metercast.stream.state import feeder_blobs, model_blob
 from metercast.stream.state.format import (
     DamagedState,
     from_array,
@@ -20,12 +25,12 @@ from metercast.stream.state.format import (
     pack,
     to_array,
     unpack,
+    version_of,
 )
-from metercast.stream.state.model_blob import load_model, save_model
 
 
 def save_head(engine: Engine) -> bytes:
-    """All that belongs to no single meter."""
+    """The blob of all that belongs to no single meter."""
     return pack(
         {
             "settings": _model_settings(engine.settings),
@@ -43,7 +48,7 @@ def stored_names(engine: Engine) -> list[str]:
 
 
 def take_changed(engine: Engine) -> list[str]:
-    """Those whose blobs may have changed since the last call."""
+    """The names of the meters and feeders whose blobs may have changed since the last call."""
     return [*engine.meter_index.take_changed(), *feeder_blobs.take_changed(engine.feeder_set)]
 
 
@@ -54,17 +59,23 @@ def save_meter(engine: Engine, name: str) -> bytes:
     slot = int(meter_index.look_up([name])[0])
     if slot < 0:
         raise KeyError(name)
-    track, buffer = meter_index.tracks[slot : slot + 1], engine.models.buffer(slot)
-    return pack(
-        {
-            "name": name,
-            "slot": slot,
-            "track": from_array(track),
-            "queue": from_array(meter_index.queues[slot, : track["waiting"][0]]),
-            "model": None if buffer is None else save_model(buffer),
-            **feeder_blobs.save_member(feeder_set, name),
-        }
-    )
+    grid, buffer = meter_index.tracks[slot : slot + 1], engine.models.buffer(slot)
+    content = {
+        "name": name,
+        "slot": slot,
+        "track": from_array(grid),
+        "queue": from_array(meter_index.queues[slot, : grid["waiting"][0]]),
+        "model_name": engine.settings.model,
+        "model": None if buffer is None else _blobs_of(engine.settings.model).save_model(buffer),
+    }
+    if (errors := engine.models.day_errors(slot))["day"][0]:
+        content["day_errors"] = from_array(errors)
+    return pack(content | feeder_blobs.save_member(feeder_set, name))
+
+
+def open_blob(blob: bytes) -> dict[str, Any]:
+    """The content of a meter's or a feeder's blob. Its entry "format" says how old it is."""
+    return unpack(blob) | {"format": version_of(blob)}
 
 
 def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) -> None:
@@ -72,33 +83,56 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
 
     Meters may be left out, which forgets them.
     """
-    content = unpack(head)
+    content, meter_index = unpack(head), engine.meter_index
     with _well_formed():
         _check_settings(content["settings"], engine.settings, where)
         engine.origins[:] = [Origin(*origin) for origin in content["origins"]]
-        engine.meter_index.reserve(content["slots"])
+        meter_index.reserve(content["slots"])
         stored = feeder_blobs.StoredFeeders()
-        for each in map(unpack, meters):
+        for each in map(open_blob, meters):
             if "feeder" not in each:
-                _restore_meter(engine, each)
+                name, slot = each["name"], each["slot"]
+                if name in meter_index or slot < 0 or meter_index.names[slot]:
+                    raise DamagedState(f"it holds meter {name!r} or its slot twice")
+                meter_index.place(name, slot)
+                _fill_slot(engine, slot, each)
             stored.add(each)
-        engine.meter_index.find_free_slots()
+        meter_index.find_free_slots()
+        _cover_holidays(engine, slice(len(meter_index.names)))
         if engine.eviction and content["watch"]:
             engine.eviction.load({k: to_array(v) for k, v in content["watch"].items()})
         engine.resume()
         stored.restore(engine, where)
 
 
-def _restore_meter(engine: Engine, content: dict[str, Any]) -> None:
-    meter_index, name, slot = engine.meter_index, content["name"], content["slot"]
-    if name in meter_index or slot < 0 or meter_index.names[slot]:
-        raise DamagedState(f"it holds meter {name!r} or its slot twice")
-    meter_index.place(name, slot)
-    into_array(content["track"], meter_index.tracks[slot : slot + 1])
-    into_array(content["queue"], meter_index.queues[slot, : meter_index.tracks[slot]["waiting"]])
-    engine.models.admit(slot, engine.weather.region_of(name))
-    if step := int(meter_index.tracks[slot]["step"]):
-        engine.models.adopt(slot, step, load_model(content["model"], step))
+def load_meter(engine: Engine, content: dict[str, Any]) -> None:
+    """Put a meter from `open_blob` into a running engine, in place of any with the same name."""
+    meter_index = engine.meter_index
+    with _well_formed():
+        name = content["name"]
+        slot = int(meter_index.look_up([name])[0]) if name in meter_index else meter_index.add(name)
+        _fill_slot(engine, slot, content)
+    _cover_holidays(engine, slice(slot, slot + 1))
+
+
+def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
+    grids, queues, models = engine.meter_index.tracks, engine.meter_index.queues, engine.models
+    grids[slot] = queues[slot] = 0
+    into_array(content["track"], grids[slot : slot + 1])
+    into_array(content["queue"], queues[slot, : grids[slot]["waiting"]])
+    models.admit(slot, engine.weather.region_of(content["name"]))
+    if _model_name(content) != engine.settings.model:
+        raise DamagedState(f"meter {content['name']!r} has another model than the rest")
+    if step := int(grids[slot]["step"]):
+        models.adopt(slot, step, _load_model(content, step))
+    if "day_errors" in content:
+        into_array(content["day_errors"], models.day_errors(slot))
+
+
+def _cover_holidays(engine: Engine, slots: slice) -> None:
+    grids, queues = engine.meter_index.tracks[slots], engine.meter_index.queues[slots]
+    times = np.concatenate([grids["last"], queues["time"].ravel()])
+    engine.holidays.cover(times[times > 0])
 
 
 @dataclass(frozen=True)
@@ -107,26 +141,45 @@ class StoredMeter:
     step: int  # 0 while unknown
     last: int  # start of its newest interval
     waiting: int  # readings not judged yet
-    buffer: Any  # its model, or None
+    history: History | None  # None while it has no model
 
 
 def inspect_meter(blob: bytes) -> StoredMeter:
     """One meter's blob, opened without an engine."""
-    content = unpack(blob)
+    content = open_blob(blob)
     with _well_formed():
         step, last, waiting = (
             int(to_array(content["track"][key])[0]) for key in ("step", "last", "waiting")
         )
-        model = load_model(content["model"], step) if step else None
-        return StoredMeter(content["name"], step, last, waiting, model)
+        driver = driver_class(_model_name(content))
+        history = driver.history(_load_model(content, step)) if step else None
+        return StoredMeter(content["name"], step, last, waiting, history)
+
+
+def _model_name(content: dict[str, Any]) -> ModelName:
+    return ModelName(content.get("model_name", ModelName.BLEND))  # format 1 had only one model
+
+
+def _load_model(content: dict[str, Any], step: int) -> np.ndarray:
+    return _blobs_of(_model_name(content)).load_model(content["model"], step)
+
+
+def _blobs_of(model: ModelName) -> Any:
+    """The module that stores this model."""
+    if model == ModelName.BLEND:
+        return model_blob
+    from metercast.stream.state import kernel_blob
+
+    return kernel_blob
 
 
 def _model_settings(settings: Settings) -> dict[str, str]:
-    """What gives a model's contents their meaning. The other options may change between runs."""
+    """The options on which a model's contents depend. The others may change between runs."""
     return {
         "--tz": settings.zone,
         "--country": settings.country.strip().upper(),
         "--interval": f"{settings.interval}s" if settings.interval else "",
+        "--model": settings.model,
     }
 
 
@@ -134,6 +187,7 @@ def _check_settings(stored: dict[str, str], settings: Settings, where: str) -> N
     def spelled(values: dict[str, str], flags: list[str]) -> str:
         return " and ".join(f"{f} {values[f]}" if values[f] else f"no {f}" for f in flags)
 
+    stored = {"--model": ModelName.BLEND, **stored}  # format 1 had only one model
     wanted = _model_settings(settings)
     if flags := [flag for flag in stored if stored[flag] != wanted[flag]]:
         raise InputError(

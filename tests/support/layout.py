@@ -2,8 +2,10 @@
 
 import msgspec
 
+from metercast.models.core.level_grid import GRID
 from metercast.models.load import layout as model
-from metercast.stream.common.settings import Settings
+from metercast.stream.common.model_options import ModelName
+from metercast.stream.common.settings import Daily, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.meters import align
 from metercast.stream.state import cursor
@@ -12,24 +14,30 @@ from metercast.stream.state.snapshot import save_head, save_meter, stored_names
 from support.engine import DAY, batch, series
 from support.feeders import homes, rows_of, sites_of
 
-_SLOT_ROWS = "PROFILE SPREAD SEEN WEIGHT EXPECTED OBSERVED JUMPS ERRORS BASELINES COEFFICIENTS"
-
 
 def stored_layout() -> dict:
-    engine = Engine(Settings(evict_after=DAY))
-    list(engine.process(batch(series([1.0, 2.0, 3.0], meter="m"))))
-    rows = [*_SLOT_ROWS.split(), "MEANS", "MOMENTS"]
+    engine = _engine(evict_after=DAY, daily=tuple(Daily))
     return {
         "head": _outline(unpack(save_head(engine))),
         "meter": _outline(unpack(save_meter(engine, "m"))),
         "queue": align.QUEUE,
-        "slot_rows": {name: getattr(model, name) for name in rows},
-        "levels": " ".join(map(str, model.GRID.tolist())),
+        "constants": {k: v for k, v in vars(model).items() if k.isupper() and type(v) is int},
+        "levels": " ".join(map(str, GRID.tolist())),
         "cursor": {
             kind.__name__: " ".join(field.name for field in msgspec.structs.fields(kind))
             for kind in (cursor.Cursor, cursor.FileRead, cursor.Written)
         },
     }
+
+
+def kernel_layout() -> dict:
+    return {"meter": _outline(unpack(save_meter(_engine(model=ModelName.KERNEL), "m")))}
+
+
+def _engine(**settings):
+    engine = Engine(Settings(**settings))
+    list(engine.learn(batch(series([1.0] * 50, meter="m"))))
+    return engine
 
 
 def feeder_layout() -> dict:

@@ -64,8 +64,8 @@ def result(events, levels, meters=1, engine=0) -> Result:
             start, step, quantiles = fields
             steps = quantiles.shape[1]
             forecasts.append((order, meter, start, 0, step, steps, offset, PREDICT, False, 0))
-            numbers += [quantiles.ravel(), np.zeros(steps, np.float32)]
-            offset += quantiles.size + steps
+            numbers += [quantiles.ravel(), np.zeros(steps, np.float32), quantiles.mean(axis=0)]
+            offset += quantiles.size + 2 * steps
     return Result(
         engine=engine,
         names=[f"m{index}" for index in range(meters)],

@@ -1,4 +1,4 @@
-"""Put each meter's readings on its own grid, and decide when it gets a forecast.
+"""Puts each meter's readings on its own time grid, and plans what its model does with them.
 
 Every decision rests on that meter's readings alone, so neither batching nor the other meters can
 change it. A reading that cannot be judged yet waits in a short queue for the next ones.
@@ -10,7 +10,7 @@ import numpy as np
 
 from metercast.models.compiling.jit import compiled, inner
 from metercast.stream.common.settings import DAY
-from metercast.stream.common.zones import advance, from_wall, to_wall
+from metercast.stream.common.zones import advance
 from metercast.stream.engine.meters.grid_points import first_point, interval_of, snap
 from metercast.stream.engine.meters.plan import (
     AT_END,
@@ -26,16 +26,19 @@ from metercast.stream.engine.meters.plan import (
     START,
     Plan,
     add,
+)
+from metercast.stream.engine.meters.schedule import (
     add_band,
+    add_daily_records,
+    add_due_days,
     add_forecast,
-    add_midnights,
-    add_peak,
-    day_start,
+    begin_schedule,
+    local_day,
 )
 
 LATE_WINDOW = 7 * DAY  # behind the meter's newest reading
 QUEUE = 4
-MOST_ACTIONS = QUEUE * (2 * CATCH_UP_DAYS + 10)  # that one reading can set off
+MOST_ACTIONS = QUEUE * (4 * CATCH_UP_DAYS + 20)  # that one reading can set off
 _CONFIRMING_PAIRS = 3  # pairs of readings one step apart that confirm an interval
 _GAPS_OF_A_LONGER_INTERVAL = (
     12  # equal gaps in a row that mean a longer interval rather than missing readings
@@ -49,7 +52,8 @@ METER_GRID = np.dtype(
         ("confirmations", "i8"),
         ("gap", "i8"),  # between the last two readings
         ("equal_gaps", "i8"),
-        ("next_midnight", "i8"),
+        ("next_midnight", "i8"),  # begins the first day whose daily forecast is still to come
+        ("at", "i8"),  # the `--at` for which that holds
         ("last_start", "i8"),  # of the newest daily forecast
         ("waiting", "i8"),  # readings in the queue
     ]
@@ -79,20 +83,45 @@ def finish(plan: Plan, grids: np.ndarray, queues: np.ndarray, first: int, for_go
     for meter in range(first, len(grids)):
         if _is_full(plan):
             return meter
-        grid, reading = grids[meter], queues[meter, 0]
+        grid = grids[meter]
         if for_good:
             _judge_queue(plan, grid, queues[meter], True)
         if plan.rules.emit == AT_END and grid.step:
-            reading.meter = meter
-            start, tomorrow = _next(plan, grid), to_wall(plan.zone, grid.last) // DAY + 1
-            add_forecast(plan, reading, start, grid.step)
-            add_peak(plan, reading, day_start(plan, start, grid.step, tomorrow), grid.step, start)
+            cause, start = _no_reading(plan, meter), _next(plan, grid)
+            add_forecast(plan, cause, start, grid.step)
+            add_daily_records(plan, cause, start, grid.step, local_day(plan, grid.last) + 1)
+    return len(grids)
+
+
+@compiled
+def add_overdue(plan: Plan, grids: np.ndarray, changed: np.ndarray, first: int, until: int) -> int:
+    """Plan the daily forecasts that start by `until`, for meters from `first` on.
+
+    Return the first meter left. A meter that is over CATCH_UP_DAYS behind gets none: either it has
+    gone, or its history is being loaded.
+    """
+    for meter in range(first, len(grids)):
+        if _is_full(plan):
+            return meter
+        grid = grids[meter]
+        if grid.step and until - grid.last <= CATCH_UP_DAYS * DAY:
+            before = grid.next_midnight, grid.at, grid.last_start
+            add_due_days(plan, grid, _no_reading(plan, meter), grid.last, until)
+            changed[meter] = before != (grid.next_midnight, grid.at, grid.last_start)
     return len(grids)
 
 
 @inner
+def _no_reading(plan: Plan, meter: int) -> Any:
+    """A stand-in for the reading that sets off an action. It is the last row of the plan."""
+    cause = plan.actions[len(plan.actions) - 1]
+    cause.meter = meter
+    return cause
+
+
+@inner
 def _is_full(plan: Plan) -> bool:
-    if plan.used.actions + MOST_ACTIONS > len(plan.actions):
+    if plan.used.actions + MOST_ACTIONS >= len(plan.actions):
         return True
     return plan.used.numbers >= plan.rules.most_numbers
 
@@ -153,7 +182,7 @@ def _judge_first(plan: Plan, grid: Any, queue: np.ndarray, must_decide: bool) ->
     if not -max(DAY, 4 * step) <= queue[k].time - reading.time <= _PLAUSIBLE_SILENCE:
         return _refuse(plan, OUT_OF_LINE, grid, reading)
     time = _start(plan, grid, reading, step)
-    grid.next_midnight = from_wall(plan.zone, (to_wall(plan.zone, time) // DAY + 1) * DAY)
+    begin_schedule(plan, grid, time)
     if plan.rules.interval:
         return _accept(plan, grid, reading, time)
     # No forecast yet: its step would come from a reading in its future.
@@ -214,17 +243,18 @@ def _start(plan: Plan, grid: Any, reading: Any, step: int) -> int:
 
 @inner
 def _accept(plan: Plan, grid: Any, reading: Any, time: int) -> bool:
-    add_midnights(plan, grid, reading, time)
+    add_due_days(plan, grid, reading, time, time)
     if plan.rules.bands and grid.last:
         add_band(plan, reading, _next(plan, grid), time, grid.step)
     add(plan, LEARN, reading, time, grid.step)
     grid.confirmations += time - grid.last == grid.step
     grid.last = time
+    end = _next(plan, grid)
     if plan.rules.emit == EVERY_READING:
-        add_forecast(plan, reading, _next(plan, grid), grid.step)
-    add_midnights(plan, grid, reading, _next(plan, grid))
+        add_forecast(plan, reading, end, grid.step)
+    add_due_days(plan, grid, reading, end, end)
     if plan.rules.bands:
-        add_band(plan, reading, time, _next(plan, grid), grid.step)
+        add_band(plan, reading, time, end, grid.step)
     return True
 
 

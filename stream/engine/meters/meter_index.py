@@ -22,6 +22,7 @@ class MeterIndex:
         self.tracks = np.zeros(0, align.METER_GRID)  # the arrays have room to spare
         self.queues = align.new_queues(0)
         self.changed = np.zeros(0, bool)
+        self.suspended = np.zeros(0, bool)  # their rows are dropped, while state is being restored
         self._limit = limit
         self._slots: dict[str, int] = {}
         self._free: list[int] = []  # a heap
@@ -52,6 +53,7 @@ class MeterIndex:
             more = 2 * slots - held
             self.tracks = np.concatenate([self.tracks, np.zeros(more, align.METER_GRID)])
             self.changed = np.concatenate([self.changed, np.zeros(more, bool)])
+            self.suspended = np.concatenate([self.suspended, np.zeros(more, bool)])
             queues = align.new_queues(held + more)
             queues[:held] = self.queues
             self.queues = queues
@@ -72,5 +74,5 @@ class MeterIndex:
     def remove(self, slot: int) -> None:
         del self._slots[self.names[slot]]
         self.names[slot] = ""
-        self.tracks[slot] = self.queues[slot] = 0
+        self.tracks[slot] = self.queues[slot] = self.suspended[slot] = 0
         heapq.heappush(self._free, slot)

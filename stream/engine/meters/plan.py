@@ -1,12 +1,11 @@
-"""The list of actions that alignment writes and the models carry out."""
+"""A plan is the list of actions that alignment writes and the meters' models carry out."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from metercast.models.compiling.jit import inner
-from metercast.stream.common.settings import DAY
-from metercast.stream.common.zones import advance, from_wall, period_of, to_wall
+from metercast.models.feeder import band_levels
 
 READING = np.dtype(
     [
@@ -21,13 +20,18 @@ READING = np.dtype(
     align=True,
 )
 
-# What to do. START gives a meter a model for a new interval; its `value` scales the old history,
-# and 0 drops it.
-# REVISE is LEARN for an interval that is not the newest. BAND is a forecast for the engine's own
-# use, at BAND_LEVELS and without the L1-median.
-START, LEARN, REVISE, PREDICT, PEAK, BAND = range(6)
-DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD = range(6, 12)  # refusals
-BAND_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+# The kinds of action:
+# - START gives a meter a model for a new interval. Its `value` scales the old history; 0 drops it.
+# - LEARN teaches the model its newest reading, and REVISE an earlier one.
+# - PREDICT forecasts the steps of a `load` record.
+# - BAND is a forecast for the feeders' use, at BAND_LEVELS and without the L1-median and the mean.
+# - PEAK, ENERGY and TROUGH forecast a figure of one local day.
+START, LEARN, REVISE, PREDICT, BAND, PEAK, ENERGY, TROUGH = range(8)
+# An action of one of these kinds only reports a reading that was refused.
+DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD = range(8, 14)
+DAILY_KINDS = {PEAK: "peak", ENERGY: "energy", TROUGH: "trough"}
+PATH_ROWS = 2  # the L1-median and the mean follow a PREDICT's rows of quantiles
+BAND_LEVELS = band_levels.BAND_LEVELS
 BAND_DAYS = 2
 
 ACTION = np.dtype(
@@ -38,7 +42,7 @@ ACTION = np.dtype(
         ("weather", "u1"),
         ("replaced", "f4"),  # the value that a REVISE corrects, or NaN
         ("as_of", "i8"),  # weather issued later is not used; START: when the interval changed
-        ("end", "i8"),  # of a PEAK's day
+        ("end", "i8"),  # of the day of a PEAK, ENERGY or TROUGH
         ("step", "i8"),
         ("steps", "i8"),
         ("where", "i8"),  # START: address of the new model; else: offset of the numbers
@@ -53,6 +57,9 @@ RULES = np.dtype(
         ("horizon_steps", "i8"),
         ("horizon_seconds", "i8"),
         ("levels", "i8"),
+        ("daily", "i8"),  # a bit for each kind of daily action that is wanted
+        ("at", "i8"),  # seconds from local midnight to the start of the daily forecast
+        ("muted", "i8"),  # whether forecasts are passed over, as if they had been written
         ("interval", "i8"),
         ("bands", "i8"),  # whether every meter gets a BAND from each midnight
         ("most_numbers", "i8"),  # a plan is full once its forecasts hold so many
@@ -60,7 +67,7 @@ RULES = np.dtype(
 )
 PLAN_USE = np.dtype([("actions", "i8"), ("numbers", "i8")])
 
-CATCH_UP_DAYS = 31  # of a silence, the first so many midnights get their forecast afterwards
+CATCH_UP_DAYS = 31  # only the first so many days of a silence get their daily forecasts
 
 
 class Plan(NamedTuple):
@@ -72,6 +79,7 @@ class Plan(NamedTuple):
 
 @inner
 def add(plan: Plan, kind: int, reading: Any, time: int, step: int) -> Any:
+    """Append an action that `reading` has set off, and return it."""
     action = plan.actions[plan.used.actions]
     plan.used.actions += 1
     action.kind, action.time, action.step = kind, time, step
@@ -79,59 +87,3 @@ def add(plan: Plan, kind: int, reading: Any, time: int, step: int) -> Any:
     action.value, action.censored = reading.value, reading.censored
     action.temperature = reading.temperature
     return action
-
-
-@inner
-def add_forecast(plan: Plan, reading: Any, start: int, step: int) -> None:
-    action = add(plan, PREDICT, reading, start, step)
-    action.steps = plan.rules.horizon_steps or -(-plan.rules.horizon_seconds // step)
-    action.where, action.as_of = plan.used.numbers, start
-    plan.used.numbers += action.steps * (plan.rules.levels + 1)
-
-
-@inner
-def add_peak(plan: Plan, reading: Any, start: int, step: int, as_of: int) -> None:
-    action = add(plan, PEAK, reading, start, step)
-    action.end = day_start(plan, start, step, to_wall(plan.zone, start) // DAY + 1)
-    action.where, action.as_of, action.steps = plan.used.numbers, as_of, period_of(step)
-    plan.used.numbers += plan.rules.levels
-
-
-@inner
-def add_band(plan: Plan, reading: Any, before: int, point: int, step: int) -> None:
-    """Plan a BAND from the midnight before `point`, if `before` lies in an earlier day."""
-    day = to_wall(plan.zone, point) // DAY
-    if day > to_wall(plan.zone, before) // DAY:
-        start = day_start(plan, point, step, day)
-        action = add(plan, BAND, reading, start, step)
-        action.where, action.as_of = plan.used.numbers, start
-        action.steps = BAND_DAYS * period_of(step)
-        plan.used.numbers += action.steps * len(BAND_LEVELS)
-
-
-@inner
-def day_start(plan: Plan, point: int, step: int, day: int) -> int:
-    """The first point of a local day on the grid through `point`."""
-    midnight = from_wall(plan.zone, day * DAY)
-    start = advance(plan.zone, point, step, -((point - midnight) // step) - 1)
-    while start < midnight:
-        start = advance(plan.zone, start, step, 1)
-    return start
-
-
-@inner
-def add_midnights(plan: Plan, grid: Any, reading: Any, until: int) -> None:
-    """Plan the daily forecasts that are due by `until`, a moment on the meter's grid."""
-    if until < grid.next_midnight or plan.rules.emit == AT_END:
-        return
-    first, today = to_wall(plan.zone, grid.next_midnight) // DAY, to_wall(plan.zone, until) // DAY
-    day = first
-    while day <= today:
-        start = day_start(plan, until, grid.step, day)
-        if start > grid.last and start > grid.last_start:
-            if plan.rules.emit == EVERY_DAY:
-                add_forecast(plan, reading, start, grid.step)
-            add_peak(plan, reading, start, grid.step, start)
-            grid.last_start = start
-        day = day + 1 if day + 1 < first + CATCH_UP_DAYS else max(day + 1, today)
-    grid.next_midnight = from_wall(plan.zone, (today + 1) * DAY)

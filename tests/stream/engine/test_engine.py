@@ -65,6 +65,7 @@ def test_record_fields():
             "step": 1800,
             "warming_up": True,
             "l1_median": [2.0, 2.0],
+            "mean": [2.0, 2.0],
             "quantiles": {"1e-05": [2.0, 2.0], "0.5": [2.0, 2.0]},
         }
     ]

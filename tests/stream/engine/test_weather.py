@@ -13,9 +13,8 @@ from metercast.stream.common.weather import (
     WEATHER_STALE,
     Weather,
     WeatherRows,
-    outlook,
-    temperature_at,
 )
+from metercast.stream.common.weather_lookup import look_up, look_up_steps
 
 HOUR, T0 = 3600, 1_700_006_400
 REGIONS = {"n": "north", "s": "south"}
@@ -24,8 +23,8 @@ REGIONS = {"n": "north", "s": "south"}
 @compiled
 def _look(table, region, times, as_of, out, singly):
     for step in range(len(times)):
-        singly[step] = temperature_at(table, region, times[step], as_of)
-    return outlook(table, region, times, as_of, out)
+        singly[step] = look_up(table, region, times[step], as_of)
+    return look_up_steps(table, region, times, as_of, out)
 
 
 def look(weather, meter, hours, as_of):

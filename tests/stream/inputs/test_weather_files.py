@@ -43,7 +43,7 @@ def read(tmp_path):
 )
 def test_every_form_gives_the_same_rows(read, content):
     table, rejects = read(content)
-    assert table["temperature"].tolist() == [-2, 17.5]
+    assert table["value"].tolist() == [-2, 17.5]
     assert (table.tolist(), rejects) == (read(CSV)[0].tolist(), [])
 
 
@@ -98,7 +98,7 @@ def test_each_issue_passes_through_the_repeated_hour_on_its_own(read):
         for issue in ("2024-10-26 12:00", "2024-10-27 01:30")
     ]
     table, _ = read(HEADER + "".join(rows), zone="Europe/London")
-    assert table["temperature"].tolist() == [0, 0, 1, 1, 2, 2, 3, 3]
+    assert table["value"].tolist() == [0, 0, 1, 1, 2, 2, 3, 3]
     assert np.diff(table["key"][::2]).tolist() == [3600] * 3
     assert table["issued"][1].astype("datetime64[s]") == np.datetime64("2024-10-27T01:30")
 

@@ -190,7 +190,7 @@ def test_writing_and_reading(listeners, configure, client, settings, caplog, cap
     assert sum(len(batch) for batch in read_topic(url, "UTC", stop_at_end=True)) == 1
     if settings.get("sasl_mechanism") == "PLAIN":
         with closing(open_weather(str(url), {}, "UTC", print)) as weather:
-            assert weather.table["temperature"].tolist() == [7]
+            assert weather.table["value"].tolist() == [7]
     assert PASSWORD not in caplog.text + "".join(capfd.readouterr())
 
 

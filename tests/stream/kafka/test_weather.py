@@ -37,7 +37,7 @@ def test_a_topic_is_read_to_its_end_and_then_followed(url, client, monkeypatch):
         while len(weather.table) < 20 and time.monotonic() < deadline:
             next(batches)
             time.sleep(0.05)
-    assert weather.table["temperature"].tolist() == [hour % 17 for hour in range(20)]
+    assert weather.table["value"].tolist() == [hour % 17 for hour in range(20)]
     assert len(rejects) == 1  # nothing was read twice
 
 

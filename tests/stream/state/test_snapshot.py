@@ -72,7 +72,7 @@ def test_a_meter_can_be_inspected_and_forgotten():
     engine = small_engine()
     meter, lone = map(inspect_meter, saved(engine)[1])
     assert (meter.name, meter.step, meter.last) == ("m", 1800, MONDAY + 99 * 1800)
-    assert (lone.step, lone.waiting, lone.buffer) == (0, 1, None)
+    assert (lone.step, lone.waiting, lone.history) == (0, 1, None)
     assert engine.forget("m")
     assert not engine.forget("m")
     assert engine.meter_index.take_changed() == ["lone"]
