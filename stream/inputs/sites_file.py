@@ -5,6 +5,7 @@ import math
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.common.wording import count
+from metercast.stream.inputs.normalise.names import plain_name
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.chunks import label
 from metercast.stream.inputs.parsing.fields import Fault, shown
@@ -35,7 +36,7 @@ def read_sites(path: str | None) -> SiteMap:
             try:
                 if isinstance(cells, Fault):
                     raise cells
-                meter = fields.parse_meter(cells[0])
+                meter = plain_name(fields.parse_meter(cells[0]))
                 site = _site(dict(zip(SITES.columns, cells, strict=True)))
                 if sites.setdefault(meter, site) != site:
                     raise ValueError(
@@ -92,7 +93,7 @@ def _check_feeder_limits(
 
 
 def _site(cells: dict[str, str]) -> Site:
-    feeder = fields.parse_label(cells["feeder"], "feeder")
+    feeder = plain_name(fields.parse_label(cells["feeder"], "feeder"))
     limits = {column: _limit(cells[column], column) for column in _FEEDER_LIMITS + _OWN_LIMITS}
     for shared, own in zip(_FEEDER_LIMITS, _OWN_LIMITS, strict=True):
         if not feeder and limits[shared] is not None:  # without a feeder, it is the meter's own
@@ -103,7 +104,7 @@ def _site(cells: dict[str, str]) -> Site:
         feeder,
         _number(cells["latitude"], "latitude", 90),
         _number(cells["longitude"], "longitude", 180),
-        fields.parse_label(cells["region"], "region"),
+        plain_name(fields.parse_label(cells["region"], "region")),
         **limits,
     )
     if (site.latitude is None) != (site.longitude is None):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from metercast.stream.common.readings import EARLIEST_TIME, LATEST_TIME, Origin, Reason, Reject
 from metercast.stream.common.weather import UNDATED, WeatherRows
+from metercast.stream.inputs.normalise.names import plain_name
 from metercast.stream.inputs.parsing import dates, fields
 from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.local_clock import SKIPPED, LocalClock
@@ -90,7 +91,8 @@ class WeatherDecoder:
                 if isinstance(cells, Fault):
                     raise cells
                 stamp, temperature, issued_at, region, irradiance, minutes = cells
-                name, issued = fields.parse_label(region, "region"), self._issue(issued_at)
+                name = plain_name(fields.parse_label(region, "region"))
+                issued = self._issue(issued_at)
                 time, is_local = self._stamp(stamp)
             except Fault as fault:
                 faults[row] = fault.with_traceback(None)

@@ -29,6 +29,8 @@ class Cursor(msgspec.Struct):
     # By meter, from before the latest file while that is unfinished: its newest interval, and
     # then the stamps of its waiting readings.
     marks: dict[str, list[int]] = {}
+    # By meter, the state of its registers at the end of the latest input that was finished.
+    totals: dict[str, bytes] = {}
     output: Written | None = None
     running: bool = False  # the output may go on beyond `output.length`
     owed: bool = False  # readings were learned since `--emit last` had its turn
@@ -36,6 +38,10 @@ class Cursor(msgspec.Struct):
     @classmethod
     def of(cls, content: dict[str, Any]) -> "Cursor":
         return msgspec.convert(content.get("cursor", {}), cls)
+
+    def forget(self, meter: str) -> None:
+        self.marks.pop(meter, None)
+        self.totals.pop(meter, None)
 
     def beside(self, head: bytes) -> dict[str, Any]:
         """The content of a checkpoint."""

@@ -11,8 +11,7 @@ from dataclasses import replace
 
 from metercast.stream.common.readings import Readings
 from metercast.stream.engine.meters.meter_index import MeterIndex
-from metercast.stream.inputs.files import read_files
-from metercast.stream.inputs.parsing.chunks import unreadable
+from metercast.stream.inputs.files import read_files, size_of
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.state.cursor import Cursor, FileRead
 from metercast.stream.state.fingerprint import recognise
@@ -35,7 +34,7 @@ class Inputs:
         self.marks: dict[str, list[int]] = {}  # for the current source
         self.skipped = self.fresh = 0  # readings
         self._sources, self._options, self._progress = sources, options, progress
-        self._sizes = [_size(source) for source in sources]
+        self._sizes = [size_of(source) for source in sources]
         self._entry = FileRead(0, "")
         self._readings = self._rejects = 0  # that the current source has delivered
 
@@ -43,14 +42,14 @@ class Inputs:
         for index, source in enumerate(self._sources):
             if source == "-" or not os.path.isfile(source):
                 self._entry, self.marks = FileRead(0, ""), take_marks(meter_index)
-                yield from self._read(index)
+                yield from self._read(index, cursor, meter_index)
                 continue
             entry, earlier = recognise(source, self._options, cursor.files)
             if entry.done:
                 self.skipped += entry.readings
                 continue
             self._begin(cursor, meter_index, entry, earlier, source)
-            yield from self._read(index, grown=earlier is not entry)
+            yield from self._read(index, cursor, meter_index, grown=earlier is not entry)
             entry.done, cursor.marks = True, {}
             if not entry.readings:  # so that it is refused again
                 cursor.files.pop()
@@ -81,7 +80,11 @@ class Inputs:
         cursor.files = [*others, entry][-MOST_FILES:]
         self._entry, self.marks = entry, cursor.marks
 
-    def _read(self, index: int, grown: bool = False) -> Iterator[Readings]:
+    def _read(
+        self, index: int, cursor: Cursor, meter_index: MeterIndex, grown: bool = False
+    ) -> Iterator[Readings]:
+        """The cursor's totals change only at the end, so a resumed source starts as before."""
+
         def progress(fraction: float) -> None:
             self._progress((before + fraction * self._sizes[index]) / (sum(self._sizes) or 1))
 
@@ -91,7 +94,11 @@ class Inputs:
 
         before = sum(self._sizes[:index])
         self._readings = self._rejects = 0
-        for batch in read_files([self._sources[index]], self._options, progress, on_rework):
+        totals = dict(cursor.totals)
+        source, names = self._sources[index], set(meter_index.names)
+        for batch in read_files(
+            [source], self._options, progress, on_rework, totals=totals, stored_names=names
+        ):
             old = min(max(self._entry.readings - self._readings, 0), len(batch))
             rejects = batch.rejects[max(self._entry.rejects - self._rejects, 0) :]
             self._readings += len(batch)
@@ -99,10 +106,9 @@ class Inputs:
             self.skipped += old
             self.fresh += len(batch) - old
             yield replace(select(batch, slice(old, None)), rejects=rejects)
-
-
-def _size(source: str) -> int:
-    try:
-        return 0 if source == "-" else os.stat(source).st_size
-    except OSError as error:
-        raise unreadable(source, error) from None
+        kept = set(meter_index.names) if totals else set()  # evicted meters lose their totals
+        cursor.totals = {
+            name: total
+            for name, total in totals.items()
+            if name in kept or total is not cursor.totals.get(name)
+        }

@@ -28,14 +28,23 @@ def samples(rows, channels, stamps=Stamps.START, detected="", first=0):
     return Samples(readings, channels, channel, stamps, detected=detected)
 
 
-def mean(rows, values="register", stamps="start", signs=(1,), size=10**9, detected="", **options):
+def mean(
+    rows,
+    values="register",
+    stamps="start",
+    signs=(1,),
+    size=10**9,
+    detected="",
+    daily=False,
+    **options,
+):
     """The (seconds from START, kWh) and the rejects. State is stored and loaded between batches."""
     chosen = ReadOptions(values=Values(values), **options)
     channels = tuple(Channel(str(k), sign, Values(values)) for k, sign in enumerate(signs))
     normaliser, batches = Normaliser(chosen), []
     for first in range(0, len(rows), size):
         batch = samples(rows[first : first + size], channels, Stamps(stamps), detected, first)
-        batches.append(normaliser.take(batch))
+        batches.append(normaliser.take(batch, daily=daily))
         saved, normaliser = normaliser.save(), Normaliser(chosen)
         normaliser.load(saved)
     batches += normaliser.finish()

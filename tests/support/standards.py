@@ -1,12 +1,13 @@
 """Writes small NEM12, Green Button and P1 files."""
 
 
-def channel(suffix="E1", unit="kWh", minutes=360, nmi="N1", configuration="E1B1"):
+def channel(suffix="E1", unit="kWh", minutes=360, nmi="N1", configuration=None):
+    configuration = configuration or suffix
     return f"200,{nmi},{configuration},1,{suffix},N1,S1,{unit},{minutes},\n"
 
 
-def day(values=(1, 2, 3, 4), date="20240101", flag="A"):
-    return f"300,{date},{','.join(map(str, values))},{flag},,,20240102030405,\n"
+def day(values=(1, 2, 3, 4), date="20240101", flag="A", updated="20240102030405"):
+    return f"300,{date},{','.join(map(str, values))},{flag},,,{updated},\n"
 
 
 def nem12(*records):
@@ -45,13 +46,16 @@ def usage_point(point="a", service=0):
     return _entry(f"<e:UsagePoint>{category}</e:UsagePoint>", f"UsagePoint/{point}")
 
 
-def series(values, point="a", key=1, seconds=3600, start=1704067200, **reading_type):
-    """A block from 2024-01-01, followed by the entries that explain it."""
+def series(values, point="a", key=1, seconds=3600, start=1704067200, extra=(), **reading_type):
+    """A block from 2024-01-01, followed by the entries that explain it.
+
+    `extra` has further XML for the readings at some indices.
+    """
     own, kind = f"UsagePoint/{point}/MeterReading/{key}", f"ReadingType/{point}{key}"
     readings = "".join(
         f"<e:IntervalReading><e:timePeriod><e:duration>{seconds}</e:duration>"
         f"<e:start>{start + n * seconds}</e:start></e:timePeriod><e:value>{value}</e:value>"
-        "</e:IntervalReading>\n"
+        f"{dict(extra).get(n, '')}</e:IntervalReading>\n"
         for n, value in enumerate(values)
     )
     fields = "".join(f"<e:{k}>{v}</e:{k}>" for k, v in ({"uom": 72} | reading_type).items())

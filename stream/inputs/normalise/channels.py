@@ -3,7 +3,7 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from metercast.stream.common.intervals import HOUR
+from metercast.stream.common.intervals import HOUR, tolerance
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.normalise.register import Register
@@ -31,14 +31,13 @@ class DirectionCheck(Struct):
         """Take a row, and return the rows that are now known to be complete."""
         signs = {key[0] for key in row.values}
         self.imports |= "+" in signs
-        regular = self.export_until - self.export_since >= DAY
-        expected = regular and row.time - self.export_until <= DAY
+        expected = self.expects_export(row.time)
         whole = []
         if not expected:  # the export has ended
             whole, self.waiting = self.waiting, []
         if "-" in signs:
             self.finish(refuse)
-            unbroken = self.exporting and row.time - self.export_until <= HOUR
+            unbroken = self.exporting and row.time - self.export_until <= HOUR + tolerance(HOUR)
             if not (unbroken or expected):
                 self.export_since = row.time
             self.export_until = row.time
@@ -50,6 +49,9 @@ class DirectionCheck(Struct):
         else:
             whole.append(row)
         return whole
+
+    def expects_export(self, time: int) -> bool:
+        return self.export_until - self.export_since >= DAY and time - self.export_until <= DAY
 
     def finish(self, refuse: Refuse) -> None:
         for row in self.waiting:
@@ -67,12 +69,16 @@ class RegisterSum(Struct):
     each: dict[str, Register] = {}
     sums: dict[int, SampleRow] = {}  # intervals that wait for other registers, by their start
 
-    def push(self, row: SampleRow, grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
+    def push(
+        self, row: SampleRow, grid: SampleGrid | None, reset_zone: str | None, refuse: Refuse
+    ) -> list[Span]:
+        """`reset_zone` is given if the registers start from zero at each midnight of that zone."""
         for key in row.values:
             if key not in self.each:
                 self.each[key] = Register(RegisterFilter(key), self.on_change)
             register = self.each[key]
-            self._add(key, register.push(register.counter.push(row, refuse), grid, refuse))
+            totals = register.counter.push(row, refuse, reset_zone)
+            self._add(key, register.push(totals, grid, refuse))
         for key, register in list(self.each.items()):
             if key not in row.values and row.time - register.time > DAY:
                 del self.each[key]

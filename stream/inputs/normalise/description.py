@@ -1,12 +1,14 @@
 """The line that tells the user how a source was understood."""
 
 import logging
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from metercast.stream.common.intervals import nominal_spacing
+from metercast.stream.common.readings import Origin
 from metercast.stream.common.settings import SHORTEST_INTERVAL
+from metercast.stream.inputs.normalise.batch_sizes import selected
 from metercast.stream.inputs.normalise.normaliser import is_on_change, is_plain
 from metercast.stream.inputs.normalise.sample_grid import DEFAULT_STEP
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
@@ -14,6 +16,8 @@ from metercast.stream.inputs.parsing.samples import Samples
 
 log = logging.getLogger(__name__)
 
+_ROWS_NEEDED = 1000
+_DAILY = "; the total starts again at each midnight"
 _VALUES = {
     Values.ENERGY: "energy per interval",
     Values.POWER: "mean power",
@@ -21,19 +25,28 @@ _VALUES = {
 }
 
 
-def announcing(
-    batches: Iterator[Samples], options: ReadOptions, surveyed: bool, said: set[str]
-) -> Iterator[Samples]:
-    """Log the line at the first rows, unless another source was understood in the same way."""
-    for samples in batches:
-        if len(samples.rows):
-            if (line := describe(samples, options, surveyed)) not in said:
-                said.add(line)
+class Announcer:
+    """Logs the line at a source's first rows, unless another source had the same line."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._origins: set[Origin] = set()
+        self._lines: set[str] = set()
+
+    def announce(self, samples: Samples, surveyed: bool, daily: bool = False) -> None:
+        if len(samples.rows) and samples.rows.origin not in self._origins:
+            self._origins.add(samples.rows.origin)
+            line = describe(samples, self._options, surveyed) + _DAILY * daily
+            if line not in self._lines:
+                self._lines.add(line)
                 log.info("%s: %s", samples.rows.origin.name, line)
-            yield samples
-            break
-        yield samples
-    yield from batches
+
+
+def first_rows(samples: Samples) -> Samples:
+    """As much of a batch as its description needs: some rows of its first meter."""
+    rows = np.flatnonzero(samples.rows.meter == samples.rows.meter[0])[:_ROWS_NEEDED]
+    seconds = None if samples.seconds is None else samples.seconds[rows]
+    return replace(samples, rows=selected(samples.rows, rows), channel=None, seconds=seconds)
 
 
 def describe(samples: Samples, options: ReadOptions, surveyed: bool) -> str:

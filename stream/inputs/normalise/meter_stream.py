@@ -22,8 +22,10 @@ from metercast.stream.inputs.normalise.sample_rows import (
 from metercast.stream.inputs.normalise.sampling_rate import SamplingRate
 from metercast.stream.inputs.parsing.read_options import Stamps, Values
 
+LONG_INTERVAL = 6 * HOUR  # from this length on, intervals follow the clock changes
 
-class SeriesKind(Struct, frozen=True):
+
+class SeriesKind(Struct, frozen=True, omit_defaults=True):
     """What a meter's rows hold, and which intervals are wanted of them."""
 
     values: Values
@@ -31,6 +33,7 @@ class SeriesKind(Struct, frozen=True):
     on_change: bool  # a row is written only when the value changes
     interval: int  # 0 for the meter's own interval
     zone: str
+    daily: bool = False  # a register starts again from zero at local midnight
 
 
 class MeterStream(Struct, omit_defaults=True):
@@ -58,30 +61,38 @@ class MeterStream(Struct, omit_defaults=True):
             row.values = self.open.values | row.values
             row.censored |= self.open.censored
         elif self.open:
-            spans = self._take(self.open, channels == 1, refuse)
+            spans = self.close_stamp(channels, refuse)
         self.open = row if len(row.values) < channels else None
         return spans if self.open else spans + self._take(row, True, refuse)
 
+    def close_stamp(self, channels: int, refuse: Refuse) -> list[Span]:
+        """Stop waiting for the other channels of the latest row, as the next has another time."""
+        row, self.open = self.open, None
+        return self._take(row, channels == 1, refuse) if row else []
+
     def finish(self, refuse: Refuse) -> list[Span]:
-        spans = self._take(self.open, False, refuse) if self.open else []
+        """The intervals that waited for later rows. A register can be continued afterwards."""
+        row, self.open = self.open, None
+        spans = self._take(row, False, refuse) if row else []
         self.directions.finish(refuse)
         if (
             self.kind.values == Values.REGISTER
             and not self.rate.last
             and len(self.rate.waiting) == 1
         ):
-            refuse(self.rate.waiting.pop(), Reason.MISSING_VALUE, LONE_TOTAL)
+            refuse(self.rate.waiting[0], Reason.MISSING_VALUE, LONE_TOTAL)
+            return spans
         for row in self.rate.finish(self.kind.interval, refuse):
             spans += self._measure(row, refuse)
         if self.registers:
-            spans += self.registers.finish(self._grid(self.rate.spacing), refuse)
+            spans += self.registers.finish(self.grid_for(self.rate.spacing), refuse)
         return spans + self._close(refuse)
 
     def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
         cumulative = self.kind.values == Values.REGISTER
         if row.time <= self.rate.last:
             row.seconds = row.seconds or self.rate.spacing
-            if complete and not cumulative and not self._grid(row.seconds):
+            if complete and not cumulative and not self.grid_for(row.seconds):
                 return self._measure(row, refuse)  # the engine takes corrections and late rows
             reason = Reason.DUPLICATE if row.time == self.rate.last else Reason.LATE
             refuse(row, reason, "comes after its interval was worked out")
@@ -93,7 +104,7 @@ class MeterStream(Struct, omit_defaults=True):
             for span in self._measure(due, refuse)
         ]
 
-    def _grid(self, seconds: int) -> SampleGrid | None:
+    def grid_for(self, seconds: int) -> SampleGrid | None:
         """The grid on which rows of this length are gathered; None if each is an interval."""
         kind = self.kind
         uneven = not self.rate.even or (kind.on_change and kind.values == Values.REGISTER)
@@ -109,10 +120,10 @@ class MeterStream(Struct, omit_defaults=True):
         return None
 
     def _measure(self, row: SampleRow, refuse: Refuse) -> list[Span]:
-        kind, seconds, grid = self.kind, row.seconds, self._grid(row.seconds)
+        kind, seconds, grid = self.kind, row.seconds, self.grid_for(row.seconds)
         if kind.values == Values.REGISTER:
             self.registers = self.registers or RegisterSum(kind.on_change)
-            return self.registers.push(row, grid, refuse)
+            return self.registers.push(row, grid, kind.zone if kind.daily else None, refuse)
         if self.rate.even:
             row.time = first_point(row.time, seconds)
         if kind.stamps == Stamps.END:
@@ -142,7 +153,7 @@ class MeterStream(Struct, omit_defaults=True):
 
 def _start_of(end: int, seconds: int, zone: str) -> int:
     """The start of an interval. A day that ends at local midnight also began at midnight."""
-    if seconds >= 6 * HOUR:
+    if seconds >= LONG_INTERVAL:
         start, stop = SampleGrid(seconds, zone).around(end - 1)
         if stop == end:
             return start

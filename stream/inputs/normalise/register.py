@@ -21,7 +21,7 @@ class Register(Struct):
     total: float = 0.0
     edge: int = 0  # the latest end of an interval at which the total is known
     edge_total: float = 0.0
-    largest: float = 0.0  # the most kWh in one interval so far
+    largest: float = 0.0  # the most kWh in one interval so far, if `on_change`
 
     def push(self, totals: list[Total], grid: SampleGrid | None, refuse: Refuse) -> list[Span]:
         """The intervals that these totals complete. Without a grid, they run from row to row."""
@@ -35,6 +35,19 @@ class Register(Struct):
                 spans += self._at_own_interval(row, total, refuse)
             self.time, self.total = row.time, total
         return spans
+
+    def is_at(self, time: int, edge: int, value: float) -> bool:
+        """Whether the latest row has this time and value, was accepted, and ended an interval."""
+        counter, total = self.counter, value + self.counter.carried
+        accepted = not counter.suspect and (counter.time, counter.value) == (time, value)
+        return accepted and (self.time, self.edge, self.edge_total) == (time, edge, total)
+
+    def move_to(self, time: int, edge: int, value: float, highest: float) -> None:
+        """Pass over ordinary rows, whose highest power is given, to the last of them."""
+        counter = self.counter
+        counter.time, counter.value, counter.highest = time, value, max(counter.highest, highest)
+        self.time, self.edge = time, edge
+        self.total = self.edge_total = value + counter.carried
 
     def _at_own_interval(self, row: SampleRow, total: float, refuse: Refuse) -> list[Span]:
         step, gap = row.seconds, row.time - self.edge
@@ -90,7 +103,8 @@ class Register(Struct):
         start, energy = self.edge, total - self.edge_total
         self.edge, self.edge_total = edge, total
         if start and adjacent:
-            self.largest = max(self.largest, energy)
+            if self.on_change:
+                self.largest = max(self.largest, energy)
             return [(start, energy, row)]
         if start:
             hours = (edge - start) / HOUR

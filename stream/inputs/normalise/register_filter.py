@@ -4,13 +4,16 @@ import math
 
 from msgspec import Struct, field
 
-from metercast.stream.common.intervals import HOUR
+from metercast.stream.common.intervals import HOUR, tolerance
 from metercast.stream.common.readings import Reason
+from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
+from metercast.stream.inputs.normalise.sample_grid import SampleGrid
 from metercast.stream.inputs.normalise.sample_rows import Refuse, SampleRow
 
 _NOISE = 2e-7  # the share of a total that is lost by storing it in a 32-bit float
-_ORDINARY_KW = 100.0  # a rise at up to this power is accepted from any meter
-_JUMP_FACTOR = 50  # a rise at this many times the highest power so far must be confirmed
+ORDINARY_KW = 100.0  # a rise at up to this power is accepted from any meter
+JUMP_FACTOR = 50  # a rise at this many times the highest power so far must be confirmed
+SHORTEST_RISE = 900  # seconds over which a rise counts, since a coarse register moves in steps
 _BINARY_LIMIT = 2**32 / 1000  # of a 32-bit count of Wh
 
 # A row, the total at its stamp, and whether that total continues from the one before.
@@ -23,14 +26,21 @@ class RegisterFilter(Struct):
     key: str
     time: int = 0
     value: float = 0.0
-    carried: float = 0.0  # the kWh that rollovers have taken off the display
+    carried: float = 0.0  # the kWh that rollovers and daily resets have taken off the display
     highest: float = 0.0  # the highest power so far, in kW
     suspect: SampleRow | None = field(default=None, name="doubted")
 
-    def push(self, row: SampleRow, refuse: Refuse) -> list[Total]:
+    def push(self, row: SampleRow, refuse: Refuse, reset_zone: str | None = None) -> list[Total]:
+        """The totals that this row settles. See `RegisterSum.push` for `reset_zone`."""
         value, suspect, self.suspect = row.values[self.key], self.suspect, None
         if not self.time:
             return [self._accept(row, False)]
+        if reset_zone and value < self.value:
+            midnight = SampleGrid(DAY, reset_zone).around(row.time + tolerance(row.seconds))[0]
+            if self.time <= midnight + tolerance(row.seconds):
+                if suspect:
+                    self._drop(suspect, refuse)
+                return [self._start_day(row, midnight, refuse)]
         if self._is_ordinary(row):
             if suspect:
                 self._drop(suspect, refuse)
@@ -52,17 +62,32 @@ class RegisterFilter(Struct):
             self._drop(suspect, refuse)
         return []
 
+    def allows(self, power: float) -> bool:
+        """Whether a rise at this power needs no confirmation."""
+        return power <= max(ORDINARY_KW, JUMP_FACTOR * self.highest)
+
+    def _start_day(self, row: SampleRow, midnight: int, refuse: Refuse) -> Total:
+        """The totals go on without a gap only if yesterday's last one was read at midnight."""
+        near = row.seconds if row.seconds < SHORTEST_INTERVAL else tolerance(row.seconds)
+        continues = midnight - self.time <= near
+        if continues:
+            self.carried, self.value = self.carried + self.value, 0.0
+        else:
+            why = "starts a new day's total; the energy since the row before is unknown"
+            refuse(row, Reason.MISSING_VALUE, why)
+        return self._accept(row, continues)
+
     def _power(self, row: SampleRow) -> float:
         return _kw(row.values[self.key] - self.value, row.time - self.time)
 
     def _is_ordinary(self, row: SampleRow) -> bool:
         fallen = row.values[self.key] < self.value - abs(self.value) * _NOISE
-        return not fallen and self._power(row) <= max(_ORDINARY_KW, _JUMP_FACTOR * self.highest)
+        return not fallen and self.allows(self._power(row))
 
     def _confirm(self, suspect: SampleRow, following: SampleRow, refuse: Refuse) -> Total:
         rise = following.values[self.key] - suspect.values[self.key]
         sustained = (
-            0 < self._power(suspect) <= _JUMP_FACTOR * _kw(rise, following.time - suspect.time)
+            0 < self._power(suspect) <= JUMP_FACTOR * _kw(rise, following.time - suspect.time)
         )
         if sustained or self._roll_over(suspect):
             return self._accept(suspect, True)
@@ -94,5 +119,4 @@ class RegisterFilter(Struct):
 
 
 def _kw(energy: float, seconds: int) -> float:
-    """Mean power over at least a quarter of an hour, since a coarse register moves in steps."""
-    return energy * HOUR / max(seconds, 900)
+    return energy * HOUR / max(seconds, SHORTEST_RISE)

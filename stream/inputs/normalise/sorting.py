@@ -10,18 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Origin, Readings, Reason
-from metercast.stream.inputs.normalise.normaliser import refusal
+from metercast.stream.inputs.normalise.batch_sizes import (
+    BATCH_ROWS,
+    COLUMNS,
+    concatenated,
+    layout_of,
+    selected,
+)
 from metercast.stream.inputs.normalise.sample_rows import REPLACED
+from metercast.stream.inputs.normalise.span_collector import refusal
 from metercast.stream.inputs.normalise.spool import Spool
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.samples import Channel, Samples
 
 STRETCH_ROWS = 1 << 19  # sorted in memory at once, unless a quarter of an hour has more
-_BATCH_ROWS = 1 << 15
 _SLOT = 900
-_COLUMNS = {"time": "i8", "value": "f8", "censored": "?", "temperature": "f4", "place": "i8"}
 _KEYS = ("meter", "seconds", "shape", "channel", "series")
-_ROW = np.dtype([*_COLUMNS.items(), *((key, "i4") for key in _KEYS)])
+_ROW = np.dtype([*COLUMNS.items(), *((key, "i4") for key in _KEYS)])
 
 Rows = NDArray[np.void]
 
@@ -29,7 +34,8 @@ Rows = NDArray[np.void]
 class SampleSorter:
     """Of the rows for one meter, channel and time, the last is kept."""
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, names: list[str], batch_rows: int) -> None:
+        self._batch_rows = max(batch_rows, BATCH_ROWS)
         self._names = sorted(names)
         self._numbers = {name: number for number, name in enumerate(self._names)}
         self._shapes: list[Samples] = []  # each run of like batches, without its rows
@@ -57,11 +63,11 @@ class SampleSorter:
     def _pack(self, samples: Samples) -> Rows:
         source = samples.rows
         last = self._shapes[-1] if self._shapes else None
-        if not last or _shape(last) != _shape(samples):
+        if not last or layout_of(last) != layout_of(samples):
             empty = no_readings(source.origin)
             self._shapes.append(replace(samples, rows=empty, channel=None, seconds=None))
         rows = np.zeros(len(source), _ROW)
-        for column in _COLUMNS:
+        for column in COLUMNS:
             rows[column] = getattr(source, column)
         rows["meter"] = np.array([self._numbers[name] for name in source.names])[source.meter]
         rows["shape"] = len(self._shapes) - 1
@@ -76,10 +82,13 @@ class SampleSorter:
         same = [np.diff(rows[key]) == 0 for key in ("time", "meter", "series")]
         replaced = np.append(np.logical_and.reduce(same), False)
         if replaced.any():
-            yield [self._duplicates(rows[replaced])]
+            earlier = rows[replaced]
+            earlier = earlier[np.lexsort((earlier["place"], earlier["shape"]))]
+            for start in range(0, len(earlier), BATCH_ROWS):
+                yield [self._duplicates(earlier[start : start + BATCH_ROWS])]
             rows = rows[~replaced]
-        for start in range(0, len(rows), _BATCH_ROWS):
-            part = rows[start : start + _BATCH_ROWS]
+        for start in range(0, len(rows), self._batch_rows):
+            part = rows[start : start + self._batch_rows]
             if np.count_nonzero(np.diff(part["shape"])) > 64:  # a batch has only one origin
                 part = part[np.argsort(part["meter"], kind="stable")]
             edges = np.flatnonzero(np.diff(part["shape"], prepend=-1, append=-1))
@@ -87,7 +96,7 @@ class SampleSorter:
 
     def _duplicates(self, rows: Rows) -> Samples:
         why, reason = REPLACED, Reason.DUPLICATE
-        fields = sorted(rows[["shape", "place", "meter", "time", "value"]].tolist())
+        fields = rows[["shape", "place", "meter", "time", "value"]].tolist()
         rejects = [
             refusal(self._shapes[shape].rows.origin, place, reason, self._names[meter], t, v, why)
             for shape, place, meter, t, v in fields
@@ -98,7 +107,7 @@ class SampleSorter:
         shape = self._shapes[rows["shape"][0]]
         present, meter = np.unique(rows["meter"], return_inverse=True)
         names = [self._names[number] for number in present.tolist()]
-        columns = {column: rows[column].copy() for column in _COLUMNS}
+        columns = {column: rows[column].copy() for column in COLUMNS}
         readings = Readings(
             shape.rows.origin, names, meter.astype(np.int32), rejects=[], mixed=None, **columns
         )
@@ -110,26 +119,11 @@ def interleave(batches: list[Readings]) -> Readings:
     """Merge batches into one in time order, keeping the order of each meter's readings."""
     if len(batches) == 1:
         return batches[0]
-    names: dict[str, int] = {}
     origins: dict[Origin, int] = {}
-    meters, which = [], []
-    for batch in batches:
-        codes = [names.setdefault(name, len(names)) for name in batch.names]
-        meters.append(np.array(codes, np.int32)[batch.meter])
-        which.append(np.full(len(batch), origins.setdefault(batch.origin, len(origins)), np.int32))
-    order = np.argsort(np.concatenate([batch.time for batch in batches]), kind="stable")
-    return Readings(
-        batches[0].origin,
-        list(names),
-        np.concatenate(meters)[order],
-        rejects=[reject for batch in batches for reject in batch.rejects],
-        mixed=(list(origins), np.concatenate(which)[order]),
-        **{key: np.concatenate([getattr(b, key) for b in batches])[order] for key in _COLUMNS},
-    )
-
-
-def _shape(samples: Samples) -> tuple[object, ...]:
-    return samples.rows.origin, samples.channels, samples.stamps, samples.detected
+    numbers = [origins.setdefault(batch.origin, len(origins)) for batch in batches]
+    which = np.repeat(np.array(numbers, np.int32), [len(batch) for batch in batches])
+    whole = replace(concatenated(batches), mixed=(list(origins), which))
+    return replace(selected(whole, np.argsort(whole.time, kind="stable")), rejects=whole.rejects)
 
 
 def _cuts(batches: Iterator[Samples]) -> NDArray[np.int64]:

@@ -5,11 +5,18 @@ import numpy as np
 from metercast.stream.common.intervals import tolerance
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.normaliser import is_plain
+from metercast.stream.inputs.parsing.chunks import ExcessiveInput
 from metercast.stream.inputs.parsing.samples import Samples
 
 _LATE_WINDOW = 7 * DAY  # within which the engine takes late rows
 _MOST_LATE = 0.05  # the share of a meter's rows that may be left to the engine as late rows
 _METER_STRIDE = 1 << 34  # larger than any stamp, so that running maxima stay within a meter
+_STAMPS_PER_BATCH = 500
+_LARGEST_BATCH = 1 << 19
+_MOSTLY = 0.8
+# Input is refused if its faulty or repeated rows exceed both of these.
+MOST_USELESS = 500_000
+_USELESS_PER_ROW = 10
 
 _METER = np.dtype(
     [
@@ -30,6 +37,8 @@ class OrderSurvey:
         step = interval or SHORTEST_INTERVAL
         self._short = step - tolerance(step)
         self.plain = True
+        self.rows = 0
+        self._rejects = self._repeats = 0
         self.channels: set[tuple[str, int]] = set()
         self.numbers: dict[str, int] = {}
         self._meters = np.zeros(0, _METER)
@@ -37,6 +46,13 @@ class OrderSurvey:
 
     def add(self, samples: Samples) -> None:
         rows, numbers = samples.rows, self.numbers
+        self.rows += len(rows)
+        self._rejects += len(rows.rejects)
+        if self._rejects > max(MOST_USELESS, _USELESS_PER_ROW * self.rows):
+            raise ExcessiveInput(
+                f"{rows.origin.name} has over {MOST_USELESS:,} faulty rows and hardly any others, "
+                f"such as {rows.rejects[0]}; correct or remove them"
+            )
         if not len(rows):
             return
         self.channels.update((each.name, each.sign) for each in samples.channels)
@@ -72,6 +88,26 @@ class OrderSurvey:
             if marked.any():
                 state[name] += np.add.reduceat(marked, firsts, dtype=np.int64)
         self._meters[present] = state
+        if np.count_nonzero((time <= front) & (gap <= 0) | (time < front)) > _MOSTLY * len(rows):
+            self._count_repeats(samples)
+
+    def _count_repeats(self, samples: Samples) -> None:
+        """Each repeated row would be reported, so a file of little else is refused."""
+        rows, channel = samples.rows, 0 if samples.channel is None else samples.channel
+        series = rows.meter.astype(np.int64) * len(samples.channels) + channel
+        keys = np.sort(series * _METER_STRIDE + rows.time)
+        self._repeats += np.count_nonzero(keys[1:] == keys[:-1])
+        if self._repeats > max(MOST_USELESS, _USELESS_PER_ROW * (self.rows - self._repeats)):
+            raise ExcessiveInput(
+                f"{rows.origin.name} has over {MOST_USELESS:,} rows that repeat the meter and time "
+                "of another, and hardly any others; remove the repeats, or name the right columns "
+                "with --meter-column and --time-column"
+            )
+
+    @property
+    def batch_rows(self) -> int:
+        """The size of a batch that gives each meter a good number of stamps."""
+        return min(_STAMPS_PER_BATCH * len(self.numbers) * len(self.channels), _LARGEST_BATCH)
 
     @property
     def in_order(self) -> bool:

@@ -17,11 +17,18 @@ from metercast.stream.common.errors import InputError
 CHUNK = 1 << 20
 IDLE_SECONDS = 0.2
 MOST_GROWTH = 200  # times the packed size, beyond the allowance; readings reach about 30
-GROWTH_ALLOWANCE = 256 << 20
+GROWTH_ALLOWANCE = (
+    256 << 20
+)  # for workbooks and Parquet, whose text can be far larger than they are
+GZIP_ALLOWANCE = 16 << 20
 
 T = TypeVar("T")
 
 _GZIP = b"\x1f\x8b"
+
+
+class ExcessiveInput(InputError):
+    """Input so far beyond a limit that the rows before the limit are not worth delivering."""
 
 
 def label(source: str) -> str:
@@ -53,9 +60,9 @@ class Ahead(Generic[T]):
         yield from self._items
 
 
-def check_growth(stored: int, unpacked: int, name: str) -> None:
-    if unpacked > GROWTH_ALLOWANCE + MOST_GROWTH * stored:
-        raise InputError(
+def check_growth(stored: int, unpacked: int, name: str, allowance: int | None = None) -> None:
+    if unpacked > (allowance or GROWTH_ALLOWANCE) + MOST_GROWTH * stored:
+        raise ExcessiveInput(
             f"{name} unpacks to more than {MOST_GROWTH} times its size, unlike meter data; "
             "if it is genuine, unpack it first"
         )
@@ -114,7 +121,8 @@ def _gunzip(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
                 if member.eof and (data := data.lstrip(b"\0")):
                     member = zlib.decompressobj(wbits=31)
                 text = b"" if member.eof else member.decompress(data, 2 * CHUNK)
-                check_growth(stored, unpacked := unpacked + len(text), name)
+                unpacked += len(text)
+                check_growth(stored - len(member.unconsumed_tail), unpacked, name, GZIP_ALLOWANCE)
                 yield text
                 data = member.unused_data if member.eof and data else member.unconsumed_tail
                 if not data and (member.eof or len(text) < 2 * CHUNK):

@@ -11,6 +11,7 @@ from metercast.stream.common.errors import InputError
 
 LONGEST_LINE = 1 << 20
 ENDLESS_LINE = 64 << 20  # past this, the source has no lines at all
+_LONG_VOID = 1 << 20  # bytes of blank lines that are counted and not handed on
 
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,10 +41,19 @@ def read_blocks(chunks: Iterator[bytes], name: str) -> Iterator[Block]:
             raise InputError(f"{name} line {number} has no end within {ENDLESS_LINE >> 20} MiB")
         data = rest + memoryview(chunk)[:end] if end else b""
         rest = (chunk[end:] if end else rest + chunk)[: LONGEST_LINE + 1]
-        yield Block(number, data)
+        is_void = len(data) >= _LONG_VOID and data.isspace()
+        yield Block(number, b"" if is_void else data)
         number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     if rest:
         yield Block(number, rest + b"\n")
+
+
+def numbered_lines(block: Block, blank: bytes) -> Iterator[tuple[int, bytes]]:
+    """The lines that have something besides the `blank` characters, each with its number."""
+    if block.data.strip(blank + b"\n"):
+        for number, line in enumerate(block.data.split(b"\n"), block.first):
+            if line.strip(blank):
+                yield number, line
 
 
 def _as_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:

@@ -13,6 +13,7 @@ from metercast.stream.common.readings import Origin
 DEEPEST = 64
 LONGEST_TOKEN = 1 << 20  # bytes from one tag to the next
 MOST_ELEMENTS = 20_000_000  # about a century of quarter hours
+BANDS = ("tou", "cpp", "consumptionTier")  # fields that split energy by its price
 
 _SLICE = 1 << 16
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
@@ -26,7 +27,8 @@ class Interval:
     start: str = ""
     duration: str = ""
     value: str = ""
-    quality: str = ""
+    qualities: tuple[str, ...] = ()
+    bands: tuple[tuple[str, str], ...] = ()  # its own codes for the fields in `BANDS`
 
 
 @dataclass(eq=False)
@@ -51,7 +53,7 @@ def parse_feed(chunks: Iterator[bytes], origin: Origin) -> Generator[None, None,
         yield
     # The text has been recoded on its way here, so the declared encoding no longer holds.
     wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    feed = _Feed(origin, "utf-16" if wide else "utf-8")
+    feed = _FeedParser(origin, "utf-16" if wide else "utf-8")
     try:
         feed.take(head.removeprefix(codecs.BOM_UTF8).lstrip())
         for chunk in chunks:
@@ -68,7 +70,7 @@ def parse_feed(chunks: Iterator[bytes], origin: Origin) -> Generator[None, None,
     return feed.resources
 
 
-class _Feed:
+class _FeedParser:
     """The parser's target. It builds no tree, and ignores namespaces, which utilities get wrong."""
 
     def __init__(self, origin: Origin, encoding: str) -> None:
@@ -126,8 +128,12 @@ class _Feed:
         elif name == "IntervalReading":
             self._interval = None
         elif self._interval:
-            if name in ("start", "duration", "value", "quality"):
+            if name in ("start", "duration", "value"):
                 setattr(self._interval, name, text)
+            elif name == "quality" and text:
+                self._interval.qualities += (text,)
+            elif name in BANDS and text:
+                self._interval.bands += ((name, text),)
         elif self._open and text:
             self._open[-1].fields.setdefault(name, text)
 

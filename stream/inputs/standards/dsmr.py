@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from metercast.stream.common.readings import Origin, Reason
 from metercast.stream.common.settings import find_zone
 from metercast.stream.inputs.parsing.fields import Fault
-from metercast.stream.inputs.parsing.lines import read_blocks
+from metercast.stream.inputs.parsing.lines import numbered_lines, read_blocks
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Samples
 from metercast.stream.inputs.standards.sample_builder import SampleBuilder
@@ -24,11 +24,10 @@ _OTHER_METER = re.compile(rb"\n0-[1-9]:24\.[23]\.")
 
 
 def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Iterator[Samples]:
-    log = _Log(origin, options)
+    log = _TelegramLog(origin, options)
     for block in read_blocks(chunks, origin.name):
-        for place, line in enumerate(block.data.split(b"\n"), block.first):
-            if line := line.strip(b"\0\r"):
-                log.read(place, line)
+        for place, line in numbered_lines(block, b"\0\r"):
+            log.read(place, line.strip(b"\0\r"))
         if log.telegrams > 1 or not block.data:  # a lone telegram waits for the note below
             yield log.batch.take()
     log.close()
@@ -38,7 +37,7 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
     log.batch.require_values()
 
 
-class _Log:
+class _TelegramLog:
     """Cuts lines into telegrams. A damaged one is rejected whole, and the next `/` starts anew."""
 
     def __init__(self, origin: Origin, options: ReadOptions) -> None:

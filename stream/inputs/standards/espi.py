@@ -15,10 +15,11 @@ class EspiSeries:
     meter: str
     service: str  # 0 is electricity
     reading_type: dict[str, str]
+    label: str  # by which the user can name it in a flag, such as ReadingType/07
     blocks: list[Resource] = field(default_factory=list)
 
 
-class _Index:
+class _ResourceIndex:
     """The resources of one kind, by the addresses that lead to them."""
 
     def __init__(self, resources: list[Resource], kind: str) -> None:
@@ -44,7 +45,7 @@ class _Index:
 
 def find_series(resources: list[Resource], origin: Origin) -> list[EspiSeries]:
     points, readings, types, blocks = (
-        _Index(resources, kind)
+        _ResourceIndex(resources, kind)
         for kind in ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
     )
     if not blocks.all:
@@ -58,9 +59,9 @@ def find_series(resources: list[Resource], origin: Origin) -> list[EspiSeries]:
             lacking = "UsagePoint, which names the meter" if kind else "ReadingType, the unit"
             raise InputError(f"{origin.at(block.place)}: no link leads to the block's {lacking}")
         meter, service = (names[point], point.fields.get("kind", "0")) if point else ("1", "0")
-        found.setdefault((point, kind), EspiSeries(meter, service, kind.fields)).blocks.append(
-            block
-        )
+        label = f"ReadingType/{kind.link('self').rpartition('/')[2] or kind.place}"
+        series = EspiSeries(meter, service, kind.fields, label)
+        found.setdefault((point, kind), series).blocks.append(block)
     return list(found.values())
 
 

@@ -5,47 +5,29 @@ nor bound the nesting.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from metercast.stream.common.readings import Origin, Reason
 from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing.fields import Fault, parse_meter, parse_value, shown
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
-from metercast.stream.inputs.parsing.samples import Channel, Samples
-from metercast.stream.inputs.standards.atom import Interval, Resource, parse_feed
+from metercast.stream.inputs.parsing.samples import Samples
+from metercast.stream.inputs.standards import espi_codes
+from metercast.stream.inputs.standards.atom import Interval, parse_feed
 from metercast.stream.inputs.standards.espi import EspiSeries, find_series
+from metercast.stream.inputs.standards.espi_codes import SeriesType
+from metercast.stream.inputs.standards.espi_load import (
+    IntervalValue,
+    LoadSeries,
+    add_load,
+    reject_interval,
+)
 from metercast.stream.inputs.standards.sample_builder import SampleBuilder, check_time
 
-_SERVICES = {"1": "gas", "2": "water"}
-_UNITS = {"72": "Wh", "38": "W"}
-_FLOWS = {"0": ("import", 1), "1": ("import", 1), "19": ("export", -1), "4": ("net", 1)}
-_CUMULATIVE = ("1", "2", "3", "9")  # accumulationBehaviour
-_EXTREMES = ("8", "9")  # dataQualifier: maximum, minimum
-_MEASURED = ("", "0", "14", "17", "18", "19")  # quality: valid, raw, validated, verified, revenue
-
-
-class _IntervalValue(NamedTuple):
-    time: int
-    seconds: int
-    value: float
-    source: Interval
-
-    @property
-    def end(self) -> int:
-        return self.time + (self.seconds or 1)
-
-
-class _LoadSeries(NamedTuple):
-    meter: str
-    channel: Channel
-    rows: list[_IntervalValue]
-
-    def rank(self) -> tuple[bool, int, bool]:
-        """Lowest for the best account of a period: energy, then short intervals, then net."""
-        seconds = self.rows[len(self.rows) // 2].seconds
-        return self.channel.values != Values.ENERGY, seconds, self.channel.name != "net"
+_REPLACED = Fault(Reason.DUPLICATE, "another reading of the series has the same time")
 
 
 def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Iterator[Samples]:
@@ -57,52 +39,76 @@ def read(chunks: Iterator[bytes], origin: Origin, options: ReadOptions) -> Itera
             yield batch.take()
     except StopIteration as end:
         resources = end.value
-    meters: dict[str, list[_LoadSeries]] = {}
+    meters: dict[str, list[tuple[EspiSeries, SeriesType]]] = defaultdict(list)
     for series in find_series(resources, origin):
         try:
-            if (load := _load(series, batch)).rows:
-                meters.setdefault(load.meter, []).append(load)
+            kind = espi_codes.series_type(series, batch)
+            meters[parse_meter(series.meter)].append((series, kind))
         except Fault as fault:
             for block in series.blocks:
                 for interval in block.intervals:
-                    _reject(batch, interval, fault)
-    for loads in meters.values():
-        _add_without_overlap(loads, batch)
+                    reject_interval(batch, interval, fault)
+    for meter, found in meters.items():
+        _check_phases(found, batch)
+        loads = [load for series, kind in found for load in _loads(series, kind, batch)]
+        add_load(meter, loads, batch)
     yield batch.take()
     batch.require_values()
 
 
-def _load(series: EspiSeries, batch: SampleBuilder) -> _LoadSeries:
-    stated = series.reading_type
-    unit, flow = _UNITS.get(stated.get("uom", "")), _FLOWS.get(stated.get("flowDirection", "1"))
-    if series.service != "0" or stated.get("commodity", "0") not in ("0", "1", "2"):
-        raise _left_out(batch, _SERVICES.get(series.service, "a service other than electricity"))
-    if unit is None:
-        raise _left_out(batch, f"unit code {shown(stated.get('uom', ''))}")
-    if flow is None:
-        raise _left_out(batch, f"flow direction {shown(stated['flowDirection'])}")
-    if stated.get("dataQualifier") in _EXTREMES:
-        raise _left_out(batch, "maximum or minimum demand")
-    power = stated.get("powerOfTenMultiplier", "0")
-    if not re.fullmatch("[+-]?(?:[0-9]|1[0-2])", power):
-        raise Fault(Reason.BAD_VALUE, f"the multiplier {shown(power)} is not from -12 to 12")
-    meter, factor = parse_meter(series.meter), batch.factor(10.0 ** (int(power) - 3))
-    rows = [row for block in series.blocks for row in _rows(block, stated, factor, batch)]
-    values = Values.POWER if unit == "W" else Values.ENERGY
-    if unit == "Wh" and stated.get("accumulationBehaviour") in _CUMULATIVE:
-        values = batch.options.values or _register(rows, batch)
-    if values == Values.REGISTER:  # it has counted up to the end of its period
-        rows = [row._replace(time=row.time + row.seconds, seconds=0) for row in rows]
-    batch.note(f"{flow[0]} {values} in {unit}" + (f" × 10^{power}" if int(power) else ""))
-    return _LoadSeries(meter, Channel(*flow, values), rows)
+def _check_phases(found: list[tuple[EspiSeries, SeriesType]], batch: SampleBuilder) -> None:
+    """An unknown phase code is harmless if all the series of a usage point have it."""
+    if len({series.reading_type.get("phase") for series, _ in found}) > 1:
+        for series, kind in found:
+            if kind.unknown_phase:
+                raise espi_codes.unknown_code(series, "phase", kind.unknown_phase, batch)
 
 
-def _left_out(batch: SampleBuilder, what: str) -> Fault:
-    batch.note(f"{what} left out")
-    return Fault(Reason.BAD_VALUE, f"{what} is not electric load")
+def _loads(series: EspiSeries, kind: SeriesType, batch: SampleBuilder) -> list[LoadSeries]:
+    """One series, or one for each price band if its readings give a time in several bands."""
+    holes: set[int] = set()
+    rows = list(_rows(series, batch.factor(10.0 ** (kind.power_of_ten - 3)), holes, batch))
+    holes -= {row.time for row in rows}
+    is_banded = len({(row.time, row.source.bands) for row in rows}) > len({r.time for r in rows})
+    bands: dict[tuple[tuple[str, str], ...], list[IntervalValue]] = defaultdict(list)
+    for row in rows:
+        bands[row.source.bands if is_banded else ()].append(row)
+    loads = []
+    for band, own in bands.items():
+        values = kind.values
+        if values == Values.REGISTER:
+            values = batch.options.values or _checked_register(own, batch)
+        share = kind.share | espi_codes.band_share(band)
+        load = LoadSeries(series.label, replace(kind, values=values, share=share), holes=holes)
+        _fill(load, own, series, batch)
+        loads.append(load)
+        scale = f" × 10^{kind.power_of_ten}" if kind.power_of_ten else ""
+        by = f" by {' and '.join(sorted(share))}" if share else ""
+        batch.note(f"{kind.direction} {values} in {kind.unit}{scale}{by}")
+    return loads
 
 
-def _register(rows: list[_IntervalValue], batch: SampleBuilder) -> Values:
+def _fill(
+    load: LoadSeries, rows: list[IntervalValue], series: EspiSeries, batch: SampleBuilder
+) -> None:
+    """Of two readings for one time, a measured one beats an estimate, and then the later wins."""
+
+    def is_estimate(row: IntervalValue) -> bool:
+        return not espi_codes.MEASURED.issuperset(_qualities(row.source, series))
+
+    for row in rows:
+        if load.type.values == Values.REGISTER:  # it has counted up to the end of its period
+            row = row._replace(time=row.time + row.seconds, seconds=0)
+        if other := load.rows.get(row.time):
+            row, other = (other, row) if is_estimate(row) > is_estimate(other) else (row, other)
+            reject_interval(batch, other.source, _REPLACED)
+        load.rows[row.time] = row
+    if estimates := sum(map(is_estimate, load.rows.values())):
+        batch.note("estimated or edited values used as given")
+    load.estimated = 2 * estimates > len(load.rows)
+
+
+def _checked_register(rows: list[IntervalValue], batch: SampleBuilder) -> Values:
     """Check the label against the numbers: interval energy falls about every other time."""
     ordered = sorted(rows, key=lambda row: row.time)
     if sum(b.value < a.value for a, b in pairwise(ordered)) > max(1, len(rows) // 5):
@@ -112,56 +118,58 @@ def _register(rows: list[_IntervalValue], batch: SampleBuilder) -> Values:
 
 
 def _rows(
-    block: Resource, stated: dict[str, str], factor: float, batch: SampleBuilder
-) -> Iterator[_IntervalValue]:
-    for index, interval in enumerate(block.intervals):
-        try:
-            seconds = _whole(interval.duration or stated.get("intervalLength", ""), "duration")
-            if seconds > 366 * DAY:
-                raise Fault(Reason.BAD_TIMESTAMP, "the duration is more than a year")
-            if interval.start:
-                time = _whole(interval.start, "start")
-            else:  # readings without a period follow on from the start of their block
-                time = _whole(block.fields.get("start", ""), "start") + index * seconds
-            check_time(time)
-            check_time(time + seconds)
-            yield _IntervalValue(
-                time, seconds, parse_value(parse_value(interval.value) * factor), interval
-            )
-        except Fault as fault:
-            _reject(batch, interval, fault)
+    series: EspiSeries, factor: float, holes: set[int], batch: SampleBuilder
+) -> Iterator[IntervalValue]:
+    """The usable readings. The times of those without a usable value are added to `holes`."""
+    for block in series.blocks:
+        for index, interval in enumerate(block.intervals):
+            try:
+                time, seconds = _period(interval, index, block.fields, series)
+            except Fault as fault:
+                reject_interval(batch, interval, fault)
+                continue
+            try:
+                _check_quality(interval, series, batch)
+                value = parse_value(parse_value(interval.value) * factor)
+            except Fault as fault:
+                reject_interval(batch, interval, fault)
+                holes.add(time)
+                continue
+            yield IntervalValue(time, seconds, value, interval)
+
+
+def _period(
+    interval: Interval, index: int, block: dict[str, str], series: EspiSeries
+) -> tuple[int, int]:
+    """The start and the length. Readings without a period follow on from their block's start."""
+    seconds = _whole(interval.duration or series.reading_type.get("intervalLength", ""), "duration")
+    if seconds > 366 * DAY:
+        raise Fault(Reason.BAD_TIMESTAMP, "the duration is more than a year")
+    if interval.start:
+        time = _whole(interval.start, "start")
+    else:
+        time = _whole(block.get("start", ""), "start") + index * seconds
+    check_time(time)
+    check_time(time + seconds)
+    return time, seconds
+
+
+def _qualities(interval: Interval, series: EspiSeries) -> list[int]:
+    stated = interval.qualities or (series.reading_type.get("defaultQuality", ""),)
+    return [espi_codes.code_of(text) for text in stated]
+
+
+def _check_quality(interval: Interval, series: EspiSeries, batch: SampleBuilder) -> None:
+    if espi_codes.FORECAST in _qualities(interval, series):
+        batch.note("forecasts left out")
+        raise Fault(Reason.MISSING_VALUE, "quality 12 marks a forecast, which is not a reading")
+    for text in interval.qualities:
+        known = espi_codes.code_of(text) in espi_codes.QUALITIES
+        if not known and not batch.given_sign(series.label):
+            raise espi_codes.unknown_code(series, "a reading of quality", text, batch)
 
 
 def _whole(text: str, field: str) -> int:
     if not (match := re.fullmatch(r"([0-9]{1,18})(?:\.0*)?", text)):
         raise Fault(Reason.BAD_TIMESTAMP, f"the {field} {shown(text)} is not a count of seconds")
     return int(match[1])
-
-
-def _add_without_overlap(loads: list[_LoadSeries], batch: SampleBuilder) -> None:
-    """A feed may give the same energy twice: by hour and by day, or net and by direction."""
-    covered: list[tuple[_LoadSeries, int, int]] = []
-    for load in sorted(loads, key=_LoadSeries.rank):
-        better = [
-            (start, end)
-            for other, start, end in covered
-            if other.rank() < load.rank()
-            and {other.channel.name, load.channel.name} != {"import", "export"}
-        ]
-        used = []
-        for row in load.rows:
-            if any(row.time < end and start < row.end for start, end in better):
-                fault = Fault(Reason.DUPLICATE, "a finer or net series covers the same time")
-                _reject(batch, row.source, fault)
-                continue
-            used.append(row)
-            batch.add(row.source.place, load.meter, load.channel, row.time, row.seconds, row.value)
-            if row.source.quality not in _MEASURED:
-                batch.note("estimated or edited values used as given")
-        if used:
-            covered.append((load, min(row.time for row in used), max(row.end for row in used)))
-
-
-def _reject(batch: SampleBuilder, interval: Interval, fault: Fault) -> None:
-    raw = f"start={interval.start} duration={interval.duration} value={interval.value}"
-    batch.reject(interval.place, fault, raw.encode())

@@ -1,17 +1,21 @@
-"""What NEM12's channel (200), day (300) and quality (400) records mean."""
+"""Parses NEM12's channel (200), day (300) and quality (400) records."""
 
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
-from metercast.stream.common.readings import Reason
+import numpy as np
+from numpy.typing import NDArray
+
+from metercast.stream.common.readings import LARGEST_VALUE, Origin, Reason
 from metercast.stream.common.settings import DAY
-from metercast.stream.inputs.parsing.fields import Fault, parse_meter, parse_value, shown
-from metercast.stream.inputs.parsing.samples import Channel
+from metercast.stream.inputs.parsing.fields import NUMBER, Fault, parse_meter, parse_value, shown
 from metercast.stream.inputs.standards.sample_builder import SampleBuilder, check_time
 
-_MARKET_TIME = timezone(timedelta(hours=10))
+MARKET_TIME = timezone(timedelta(hours=10))
+
 _TO_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+_NOT_ACTIVE_ENERGY = re.compile("[km]?(?:varh?|vah?|v|a)|pf", re.IGNORECASE)
 # A suffix's letter: its sign, and the letters that measure the same energy and are preferred.
 # E and B are the revenue meter, F and C its check meter, D and A their average, N the net.
 _LETTERS = {
@@ -25,17 +29,36 @@ _LETTERS = {
 }
 _QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
 _ESTIMATES = {"E": "estimated", "S": "substituted", "F": "substituted"}
+_ALL_NUMBERS = re.compile(rf"(?:{NUMBER},)*+")
+_FLAG_TO_UPDATE = 3  # cells from a day's quality flag to its UpdateDateTime
 
 
 @dataclass(frozen=True)
-class Stream:
+class Nem12Channel:
+    """What a 200 record says about the days below it."""
+
+    origin: Origin
     meter: str
-    channel: Channel
-    factor: float
+    suffix: str
+    factor: float  # to kWh, negative for export
     seconds: int
+    required: frozenset[str]  # the suffixes that make up the meter's load
 
 
-def parse_stream(cells: list[str], batch: SampleBuilder) -> Stream:
+@dataclass(frozen=True, slots=True)
+class ChannelDay:
+    """One channel's values for one day, with their sign. An interval without a value is NaN."""
+
+    channel: Nem12Channel
+    place: int
+    start: int
+    updated: int  # the UpdateDateTime as a number of 14 digits, or 0 if there is none
+    values: NDArray[np.float64]
+    faults: tuple[Fault, ...]  # one for each NaN
+    raw: bytes  # the record, if it has faults
+
+
+def parse_channel(cells: list[str], place: int, batch: SampleBuilder) -> Nem12Channel:
     """A 200 record. The `Fault` of a channel that is not load applies to each of its days."""
     if len(cells) < 9 or not re.fullmatch("[0-9]{1,4}", cells[8]):
         raise Fault(Reason.MALFORMED, "its 200 record has no interval length")
@@ -45,82 +68,124 @@ def parse_stream(cells: list[str], batch: SampleBuilder) -> Stream:
         raise Fault(Reason.MALFORMED, f"intervals of {cells[8]} minutes do not make up a day")
     if not re.fullmatch("[0-9A-Z]{1,2}", suffix):
         raise Fault(Reason.MALFORMED, f"{shown(suffix)} is not a channel such as E1")
-    if unit.lower() not in _TO_KWH or suffix[0] not in _LETTERS:
-        batch.note(f"{suffix} left out")
-        detail = f"channel {suffix} in {shown(unit)} is not import or export of active energy"
-        raise Fault(Reason.BAD_VALUE, detail)
-    sign, preferred = _LETTERS[suffix[0]]
-    configured = re.findall("..", cells[2].upper())
-    for other in (letter + suffix[1:] for letter in preferred):
-        if other in configured:
-            batch.note(f"{suffix} left out")
-            raise Fault(Reason.DUPLICATE, f"channel {suffix} repeats the energy of {other}")
+    configured = re.findall("[0-9A-Z]{2}", cells[2].upper())
+    sign = _sign(suffix, unit, configured, place, batch)
+    if unit.lower() not in _TO_KWH and not batch.options.unit:
+        problem = f"channel {suffix} has the unit {shown(unit)}, which is not Wh, kWh or MWh"
+        raise batch.refusal(place, f"{problem}; give --unit, or --ignore-label {suffix}")
     batch.note(f"{suffix} {'export' if sign < 0 else 'import'} in {unit}")
-    return Stream(meter, Channel(suffix, sign), batch.factor(_TO_KWH[unit.lower()]), seconds)
+    factor = sign * batch.factor(_TO_KWH.get(unit.lower(), 1.0))
+    # A configuration that lacks the record's own suffix says nothing about its companions.
+    listed = configured if suffix in configured else []
+    required = frozenset(each for each in listed if _is_load(each, configured, batch))
+    return Nem12Channel(batch.origin, meter, suffix, factor, seconds, required)
 
 
-@dataclass
-class Day:
-    stream: Stream
-    place: int
-    raw: bytes
-    start: int
-    cells: list[str]
-    flags: list[str]
+def _sign(suffix: str, unit: str, configured: list[str], place: int, batch: SampleBuilder) -> int:
+    """1 for import and -1 for export. A channel that is no part of the load raises `Fault`."""
+    if sign := batch.given_sign(suffix):
+        return sign
+    if sign == 0:
+        fault = Fault(Reason.BAD_VALUE, f"channel {suffix} is left out by --ignore-label")
+    elif _NOT_ACTIVE_ENERGY.fullmatch(unit) or not (
+        suffix[0] in _LETTERS or unit.lower() in _TO_KWH
+    ):
+        detail = f"channel {suffix} in {shown(unit)} is not import or export of active energy"
+        fault = Fault(Reason.BAD_VALUE, detail)
+    elif suffix[0] not in _LETTERS:
+        raise batch.question(place, f"channel {suffix} in {unit} is neither E nor B", suffix)
+    elif better := _preferred(suffix, configured, batch):
+        fault = Fault(Reason.DUPLICATE, f"channel {suffix} repeats the energy of {better}")
+    else:
+        return _LETTERS[suffix[0]][0]
+    batch.note(f"{suffix} left out")
+    raise fault
+
+
+def _preferred(suffix: str, configured: list[str], batch: SampleBuilder) -> str | None:
+    """The configured channel that measures the same energy and is used instead of this one."""
+    others = (letter + suffix[1:] for letter in _LETTERS[suffix[0]][1])
+    return next((o for o in others if o in configured and batch.given_sign(o) != 0), None)
+
+
+def _is_load(suffix: str, configured: list[str], batch: SampleBuilder) -> bool:
+    if (sign := batch.given_sign(suffix)) is not None:
+        return sign != 0
+    return suffix[0] in _LETTERS and not _preferred(suffix, configured, batch)
+
+
+class DayRecord:
+    """A 300 record, which 400 records may still qualify."""
+
+    def __init__(
+        self, cells: list[str], channel: Nem12Channel, place: int, raw: bytes, batch: SampleBuilder
+    ) -> None:
+        expected = DAY // channel.seconds
+        end = next((at for at in range(2, len(cells)) if _QUALITY.fullmatch(cells[at])), None)
+        self._cells = cells[2:end]
+        if end is None:
+            raise batch.refusal(
+                place,
+                f"the day has {len(self._cells)} cells and no quality flag, where {expected} "
+                "values and a flag are due; the file may be cut short, so download it again",
+            )
+        if len(self._cells) != expected:
+            raise batch.refusal(
+                place,
+                f"the day has {len(self._cells)} values, but the {channel.seconds // 60}-minute "
+                f"interval of its 200 record means {expected}; correct the interval or export "
+                "the file again",
+            )
+        self._channel, self._place, self._raw, self._batch = channel, place, raw, batch
+        self._start = _midnight(cells[1])
+        self._flags = [cells[end][0].upper()] * expected
+        updated = "".join(cells[end + _FLAG_TO_UPDATE :][:1])
+        self._updated = int(updated.ljust(14, "0")) if re.fullmatch("[0-9]{8,14}", updated) else 0
 
     def qualify(self, cells: list[str]) -> None:
         """Apply a 400 record, which gives the quality of a range of intervals."""
         match = re.fullmatch("([0-9]{1,4}),([0-9]{1,4})", ",".join(cells[1:3]))
         first, last = map(int, match.groups()) if match else (0, 0)
-        if not (1 <= first <= last <= len(self.cells) and _QUALITY.fullmatch("".join(cells[3:4]))):
-            detail = f"a 400 record needs a range within 1 to {len(self.cells)} and a quality flag"
+        count = len(self._cells)
+        if not (1 <= first <= last <= count and _QUALITY.fullmatch("".join(cells[3:4]))):
+            detail = f"a 400 record needs a range within 1 to {count} and a quality flag"
             raise Fault(Reason.MALFORMED, detail)
-        self.flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
+        self._flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
 
-    def add_to(self, batch: SampleBuilder) -> None:
-        stream = self.stream
-        for index, (cell, flag) in enumerate(zip(self.cells, self.flags, strict=True)):
+    def close(self) -> ChannelDay:
+        for flag in sorted(_ESTIMATES.keys() & self._flags):
+            self._batch.note(f"{_ESTIMATES[flag]} values used as given")
+        values, faults = self._values()
+        values *= self._channel.factor
+        raw = self._raw if faults else b""
+        return ChannelDay(
+            self._channel, self._place, self._start, self._updated, values, tuple(faults), raw
+        )
+
+    def _values(self) -> tuple[NDArray[np.float64], list[Fault]]:
+        text = ",".join(self._cells) + ","
+        plain = text.count(",") == len(self._cells) and _ALL_NUMBERS.fullmatch(text)
+        if plain and "N" not in self._flags:
+            values = np.array(self._cells, np.float64)
+            if np.abs(values).max() <= LARGEST_VALUE:
+                return values, []
+        values, faults = np.full(len(self._cells), np.nan), []
+        for index, (cell, flag) in enumerate(zip(self._cells, self._flags, strict=True)):
             try:
                 if flag == "N":
                     raise Fault(Reason.MISSING_VALUE, "the quality flag N says there is no data")
-                value = parse_value(cell) * stream.factor
+                values[index] = parse_value(cell)
             except Fault as fault:
-                detail = f"{stream.channel.name} interval {index + 1}: {fault.detail}"
-                batch.reject(self.place, Fault(fault.reason, detail), self.raw)
-            else:
-                time = self.start + index * stream.seconds
-                batch.add(self.place, stream.meter, stream.channel, time, stream.seconds, value)
-        for flag in sorted(_ESTIMATES.keys() & self.flags):
-            batch.note(f"{_ESTIMATES[flag]} values used as given")
-
-
-def parse_day(
-    cells: list[str], stream: Stream, place: int, raw: bytes, batch: SampleBuilder
-) -> Day:
-    """A 300 record. Its values run from the date to the quality flag."""
-    end = next((at for at in range(2, len(cells)) if _QUALITY.fullmatch(cells[at])), None)
-    values, expected = cells[2:end], DAY // stream.seconds
-    if end is None:
-        raise batch.refusal(
-            place,
-            f"the day has {len(values)} cells and no quality flag, where {expected} values and a "
-            "flag are due; the file may be cut short, so download it again",
-        )
-    if len(values) != expected:
-        raise batch.refusal(
-            place,
-            f"the day has {len(values)} values, but the {stream.seconds // 60}-minute interval of "
-            f"its 200 record means {expected}; correct the interval or export the file again",
-        )
-    flags = [cells[end][0].upper()] * expected
-    return Day(stream, place, raw, _midnight(cells[1]), values, flags)
+                detail = f"{self._channel.suffix} interval {index + 1}: {fault.detail}"
+                faults.append(Fault(fault.reason, detail))
+        return values, faults
 
 
 def _midnight(cell: str) -> int:
     try:
         if not re.fullmatch("[0-9]{8}", cell):
             raise ValueError
-        start = int(datetime.fromisoformat(cell).replace(tzinfo=_MARKET_TIME).timestamp())
+        start = int(datetime.fromisoformat(cell).replace(tzinfo=MARKET_TIME).timestamp())
     except ValueError:
         raise Fault(Reason.BAD_TIMESTAMP, f"{shown(cell)} is not a date such as 20240501") from None
     check_time(start)

@@ -167,6 +167,7 @@ def test_a_large_file_streams(tmp_path):
 
 def test_a_packed_file_may_not_grow_without_bound(read, monkeypatch):
     monkeypatch.setattr("metercast.stream.inputs.parsing.chunks.GROWTH_ALLOWANCE", 1000)
+    monkeypatch.setattr("metercast.stream.inputs.parsing.chunks.GZIP_ALLOWANCE", 1000)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("a.csv", CSV + b"\n" * 10**6)

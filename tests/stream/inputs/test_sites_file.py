@@ -4,6 +4,8 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
+from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.sites_file import read_sites
 
 HEADER = "meter,feeder,latitude,longitude,region,feeder_limit_kw\n"
@@ -75,3 +77,13 @@ def test_a_limit_is_the_feeders_or_the_meters_own(tmp_path, text, site):
 def test_limits_that_contradict_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_readings_and_sites_agree_on_names_with_invisible_characters(tmp_path):
+    sites = read(tmp_path, "meter,feeder,region\na\xa01,F\u202f1,\ufeffn\nb 2\u200b,F 1,n\n")
+    assert sites == dict.fromkeys(["a 1", "b 2"], Site("F 1", region="n"))
+    rows = "".join(f"{name},2024-05-01T00:00Z,1\n" for name in ("a 1", "b\xa02"))
+    (tmp_path / "readings").write_text("meter,timestamp,value\n" + rows)
+    for stored, names in (((), ["a 1", "b 2"]), (["b\xa02"], ["a 1", "b\xa02"])):
+        (batch,) = read_files([str(tmp_path / "readings")], ReadOptions(), stored_names=stored)
+        assert batch.names == names

@@ -12,8 +12,8 @@ def batch_size(monkeypatch):
     """Call it to have the reader's batches cut to a size."""
 
     def choose(size):
-        def read(*arguments):
-            for batch in read_files(*arguments):
+        def read(*arguments, **keywords):
+            for batch in read_files(*arguments, **keywords):
                 for at in range(0, len(batch) or 1, size):
                     part = select(batch, slice(at, at + size))
                     yield replace(part, rejects=[] if at else batch.rejects)

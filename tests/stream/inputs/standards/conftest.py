@@ -6,6 +6,7 @@ import pytest
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.standards import recognise
+from metercast.stream.inputs.standards.nem12_days import combine_days
 
 
 @dataclass
@@ -19,6 +20,12 @@ class Result:
     @property
     def values(self):
         return [row[3] for row in self.rows]
+
+    @property
+    def net(self):
+        """The sum of the channels at each stamp, in time order."""
+        stamps = sorted({row[2] for row in self.rows})
+        return [round(sum(row[3] for row in self.rows if row[2] == each), 9) for each in stamps]
 
     @property
     def faults(self):
@@ -45,7 +52,8 @@ def parse():
         data = content.encode() if isinstance(content, str) else content
         chunks = (data[at : at + size] for at in range(0, len(data), size))
         result = Result()
-        for samples in (reader or recognise(data))(chunks, Origin("f"), ReadOptions(**options)):
+        batches = (reader or recognise(data))(chunks, Origin("f"), ReadOptions(**options))
+        for samples in combine_days(batches):
             result.add(samples)
         return result
 

@@ -1,6 +1,7 @@
 """Real files, against totals worked out from their raw text."""
 
 import re
+from collections import defaultdict
 
 import pytest
 
@@ -8,15 +9,17 @@ import pytest
 @pytest.mark.parametrize("name", ["month_solar", "multiple_quality", "portal_no_header"])
 def test_nem12(parse, shared_data, name):
     data = (shared_data / "exports" / f"nem12_{name}.csv").read_bytes()
-    values = []
+    days = defaultdict(list)
     for cells in (line.split(",") for line in data.decode("utf-8-sig").splitlines()):
         if cells[0] == "200":
             sign, count = {"E1": 1, "B1": -1}[cells[4]], 1440 // int(cells[8])
+            channels = len(cells[2]) // 2
         elif cells[0] == "300":
-            values += [sign * float(cell) for cell in cells[2 : 2 + count]]
+            days[cells[1]].append(sign * sum(map(float, cells[2 : 2 + count])))
+    whole = [sum(day) for day in days.values() if len(day) == channels]
     result = parse(data)
-    assert (len(result.rows), result.rejects) == (len(values), [])
-    assert sum(result.values) == pytest.approx(sum(values))
+    assert (len(result.rows), len(result.rejects)) == (len(whole) * count, len(days) - len(whole))
+    assert sum(result.values) == pytest.approx(sum(whole))
 
 
 def test_green_button(parse, shared_data):

@@ -1,15 +1,16 @@
 import pytest
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.inputs.parsing.read_options import Unit, Values
+from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.read_options import ReadOptions, Unit, Values
 from support.standards import channel, day, nem12
 
 
 def test_stamps_are_market_time_whatever_the_zone(parse):
     result = parse(nem12(channel(), day()), zone="Australia/Sydney")  # in summer time
     assert result.rows[:2] == [
-        ("N1", "E1", "2023-12-31 14:00:00", 1),
-        ("N1", "E1", "2023-12-31 20:00:00", 2),
+        ("N1", "", "2023-12-31 14:00:00", 1),
+        ("N1", "", "2023-12-31 20:00:00", 2),
     ]
     assert result.seconds == {6 * 3600}
 
@@ -25,15 +26,18 @@ def test_options_override_the_unit(parse):
 
 
 def test_export_is_negative_and_reactive_energy_is_left_out(parse):
-    result = parse(nem12(channel("B1"), day(), channel("Q1", "kVArh"), day(), channel("E2"), day()))
-    assert result.values == [-1, -2, -3, -4, 1, 2, 3, 4]
+    result = parse(
+        nem12(channel("B1"), day(), channel("Q1", "kVArh"), day(), channel("E2"), day([5] * 4))
+    )
+    assert result.values == [4, 3, 2, 1]
     assert result.faults == [(5, "bad_value")]
     assert "Q1 left out" in result.detected
 
 
 @pytest.mark.parametrize("suffix", ["F1", "N1"])
 def test_check_and_net_channels_count_only_without_the_main_one(parse, suffix):
-    both = parse(nem12(channel(), day(), channel(suffix), day()))
+    listed = {"configuration": "E1" + suffix}
+    both = parse(nem12(channel(**listed), day(), channel(suffix, **listed), day()))
     assert (sum(both.values), both.faults) == (10, [(5, "duplicate")])
     assert sum(parse(nem12(channel(suffix, configuration=suffix), day())).values) == 10
 
@@ -98,3 +102,73 @@ def test_portal_and_spreadsheet_variants(parse):
     for variant in (text, text.replace("\n", ",,,\r\n,,,\r\n"), text.encode("utf-16"), quoted):
         result = parse(variant)
         assert (result.rows, result.rejects) == (clean.rows, [])
+
+
+def two_days(second, configuration="E1E2"):
+    """E2 has 0.1 on both days. E1 has 1 on the first, and `second` after it."""
+    first, other = (channel(suffix, configuration=configuration) for suffix in ("E1", "E2"))
+    return nem12(first, day([1] * 4), second, other, day([0.1] * 4), day([0.1] * 4, "20240102"))
+
+
+@pytest.mark.parametrize("second", ["", day([0] * 4, "20240102", "N")], ids=["absent", "null"])
+def test_a_day_without_one_of_its_channels_is_a_gap(parse, second):
+    result = parse(two_days(second))
+    assert result.values == [1.1] * 4
+    assert {reason for _, reason in result.faults} == {"missing_value"}
+
+
+def test_the_configuration_can_change_over_time(parse):
+    before = channel() + day()
+    after = [
+        channel(s, configuration="E1B1") + day([v] * 4, "20240102")
+        for s, v in (("E1", 1), ("B1", 3))
+    ]
+    result = parse(nem12(before, *after))
+    assert (result.values, result.rejects) == ([1, 2, 3, 4, -2, -2, -2, -2], [])
+
+
+def test_import_without_its_export_is_refused_with_a_way_out(parse):
+    text = nem12(channel(configuration="E1Q1B1"), day())
+    with pytest.raises(InputError, match=r"2024-01-01 has no B1.* --ignore-label B1$"):
+        parse(text)
+    assert parse(text, ignore_label=("b1",)).values == [1, 2, 3, 4]
+
+
+def test_channels_on_two_intervals_are_summed_over_the_longer(parse):
+    result = parse(nem12(channel(), day(), channel("B1", minutes=180), day([0.25] * 8)))
+    assert (result.values, result.seconds) == ([0.5, 1.5, 2.5, 3.5], {6 * 3600})
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "kept"),
+    [("20240105000000", "20240103000000", 1), ("202401030000", "20240105000000", 2), ("", "", 2)],
+)
+def test_the_later_update_wins(parse, first, second, kept):
+    result = parse(nem12(channel(), day([1] * 4, updated=first), day([2] * 4, updated=second)))
+    assert (result.values, result.faults) == ([kept] * 4, [(5 - kept, "duplicate")])
+
+
+def test_channels_and_versions_may_be_in_several_files(tmp_path):
+    listed = {"configuration": "E1B1"}
+    texts = [
+        nem12(channel(**listed), day([5] * 4, updated="20240109000000")),
+        nem12(channel("B1", **listed), day()),
+        nem12(channel(**listed), day([9] * 4)),
+    ]
+    for number, text in enumerate(texts):
+        (tmp_path / str(number)).write_text(text)
+    batches = read_files([str(tmp_path / str(number)) for number in range(3)], ReadOptions())
+    assert [value for batch in batches for value in batch.value] == [4, 3, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("record", "asked", "answer", "first"),
+    [
+        (channel("X1"), "--subtract-label X1", {"subtract_label": ("X1",)}, -1),
+        (channel(unit="GWh"), "--unit", {"unit": Unit.GWH}, 1e6),
+    ],
+)
+def test_an_unknown_channel_or_unit_is_a_question(parse, record, asked, answer, first):
+    with pytest.raises(InputError, match=asked):
+        parse(nem12(record, day()))
+    assert parse(nem12(record, day()), **answer).values[0] == first

@@ -37,17 +37,21 @@ def test_damage_gives_rows_rejects_or_a_refusal(parse, name):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_every_value_is_used_or_rejected(parse, seed):
+def test_an_interval_is_the_whole_net_load_or_a_gap(parse, seed):
     rng = random.Random(seed)
-    taken, given = ([rng.choice([rng.randrange(9999), ""]) for _ in range(48)] for _ in "ab")
-    net = (sum(filter(None, taken)) - sum(filter(None, given))) / 1000
-    for text in (
-        nem12(channel("E1", "Wh", 30), day(taken), channel("B1", "Wh", 30), day(given)),
-        feed(series(taken), series(given, key=2, flowDirection=19)),
-    ):
+    parts = [[rng.randrange(9999) if rng.random() < 0.9 else "" for _ in range(48)] for _ in "abc"]
+    net = [(a + b - c) / 1000 for a, b, c in zip(*parts, strict=True) if "" not in (a, b, c)]
+    days = [
+        channel(suffix, "Wh", 30, configuration="E1E2B1") + day(values)
+        for suffix, values in zip(["E1", "E2", "B1"], parts, strict=True)
+    ]
+    split = rng.choice([[{"tou": 1}, {"tou": 2}], [{"phase": 128}, {"phase": 65}]])
+    codes = [*split, {"flowDirection": rng.choice([10, 19])}]
+    blocks = [series(parts[k], key=k, **codes[k]) for k in range(3)]
+    for text in (nem12(*rng.sample(days, 3)), feed(*rng.sample(blocks, 3))):
         result = parse(text, rng.randint(1, 300))
-        assert sum(result.values) == pytest.approx(net)
-        assert len(result.rejects) == (taken + given).count("") == 96 - len(result.rows)
+        assert result.net == pytest.approx(net)
+        assert len(result.rejects) >= sum(part.count("") for part in parts)
 
 
 @pytest.mark.parametrize(
