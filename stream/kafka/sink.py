@@ -9,12 +9,13 @@ from metercast.stream.outputs.json_records import keyed_records
 class TopicSink:
     """One message per record, keyed by meter or feeder, so that those of each stay in order.
 
-    Delivery is asynchronous: a failure is raised, as `ServiceError`, by the next call.
+    Delivery is asynchronous: a failure is raised, as `ServiceError`, by a later call.
     """
 
-    def __init__(self, url: KafkaUrl) -> None:
+    def __init__(self, url: KafkaUrl, source: KafkaUrl | None = None) -> None:
+        """A missing topic is created with the replication of `source`, the topic of readings."""
         self._topic = url.topic
-        self._producer = open_producer(url)
+        self._producer = open_producer(url, source=source)
 
     def write(self, result: Result) -> None:
         self._producer.check()

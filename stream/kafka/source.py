@@ -7,16 +7,20 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from math import inf
 
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.common.readings import Origin, Readings
-from metercast.stream.inputs.messages.json_objects import decode_messages
+from metercast.stream.inputs.messages.wire_format import TopicDecoder
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.local_clock import LocalClock
+from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.catch_up import CatchUpCheck
-from metercast.stream.kafka.clients.interface import Admin, Consumer, Messages, Partition
+from metercast.stream.kafka.clients.failures import Permanent
+from metercast.stream.kafka.clients.interface import Admin, Client, Consumer, Messages, Partition
 from metercast.stream.kafka.clients.selection import client_for
+from metercast.stream.kafka.partition_watcher import PartitionWatcher
 from metercast.stream.kafka.url import KafkaUrl
 
 IDLE_SECONDS = 0.2
@@ -35,25 +39,44 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     """
     options = ReadOptions(options) if isinstance(options, str) else options
     clock, normaliser = LocalClock(options.zone), Normaliser(options)
-    client = client_for(url)
-    with closing(client.admin()) as admin, closing(client.consumer()) as consumer:
+    client, decoder = client_for(url), TopicDecoder(options)
+    idle = no_readings(Origin(url.topic, "offset"))
+    with closing(client.consumer()) as consumer:
         check, assigned = CatchUpCheck(consumer), list[Partition]()
         caught_up_at = partial(check.caught_up_at, assigned)
         if stop_at_end:
-            polls = read_to_end(admin, consumer, url)
+            polls = _read_once(client, consumer, url)
         else:
-            polls = _follow(admin, consumer, url, assigned, check)
+            polls = _follow(client, consumer, url, assigned, check)
         for polled in polls:
             for messages in polled:
+                for _ in wait_for_schemas(decoder, messages, STALL_SECONDS if stop_at_end else inf):
+                    yield replace(idle, caught_up_at=lambda: 0)
                 origin = Origin(str(messages.partition), "offset")
-                rows = decode_messages(origin, messages.values, messages.offsets, clock, options)
+                keys, values = messages.keys, messages.values
+                rows = decoder.decode(origin, keys, values, messages.offsets, clock)
                 batch = normaliser.take(as_samples(rows, options))
                 is_last = messages is polled[-1]  # the consumer's position is past the whole poll
                 yield replace(batch, caught_up_at=caught_up_at if is_last else lambda: 0)
             if not polled:
-                batch = decode_messages(Origin(url.topic, "offset"), [], [], clock)
-                yield replace(batch, caught_up_at=caught_up_at)
+                yield replace(idle, caught_up_at=caught_up_at)
     yield from normaliser.finish()
+
+
+def wait_for_schemas(decoder: TopicDecoder, messages: Messages, seconds: float) -> Iterator[None]:
+    """Wait up to `seconds` for a Schema Registry that is away, yielding between attempts."""
+    deadline, has_warned = time.monotonic() + seconds, False
+    while True:
+        try:
+            return decoder.fetch_schemas(messages.keys, messages.values)
+        except ServiceError as error:
+            if time.monotonic() > deadline:
+                raise
+            if not has_warned:
+                log.warning("%s; waiting for it", error)
+            has_warned = True
+        time.sleep(IDLE_SECONDS)
+        yield
 
 
 def read_to_end(
@@ -92,35 +115,39 @@ def _before(end: int, messages: Messages) -> Messages:
     return messages.part(0, bisect_left(messages.offsets, end))
 
 
+def _read_once(client: Client, consumer: Consumer, url: KafkaUrl) -> Iterator[list[Messages]]:
+    with closing(client.admin()) as admin:
+        yield from read_to_end(admin, consumer, url)
+
+
 def _follow(
-    admin: Admin,
+    client: Client,
     consumer: Consumer,
     url: KafkaUrl,
-    partitions: list[Partition],
+    assigned: list[Partition],
     check: CatchUpCheck,
 ) -> Iterator[list[Messages]]:
-    """Each poll's messages, without end. `partitions` is kept equal to those being read."""
-    partitions[:] = admin.partitions(url.topic)
-    if partitions:
-        consumer.assign(partitions)
-    else:
-        log.warning("topic %s does not exist yet: waiting for it", url.topic)
-    reachable = True
-    while True:
-        next_lookup = time.monotonic() + LOOKUP_SECONDS
-        while time.monotonic() < next_lookup:
-            yield consumer.poll(IDLE_SECONDS)
-        try:
-            found = admin.partitions(url.topic)
-        except ServiceError as error:
-            if reachable:
-                log.warning("%s; waiting for the broker", error)
-            reachable = False
-            check.note_outage()
-            continue
-        if not reachable:
-            log.warning("%s: the broker is back", url)
-        reachable = True
-        if len(found) > len(partitions):
-            partitions[:] = found
-            consumer.assign(partitions)
+    """Each poll's messages, for ever. It waits for a missing topic, and through an outage.
+
+    The partitions that are being read are kept in `assigned`.
+    """
+    with closing(PartitionWatcher(client, url.topic, LOOKUP_SECONDS)) as watcher:
+        if not watcher.partitions():
+            log.warning("topic %s does not exist yet: waiting for it", url.topic)
+        is_failing = False
+        while True:
+            try:
+                if (partitions := watcher.partitions()) != assigned:
+                    consumer.assign(partitions)
+                    assigned[:] = partitions
+                polled, is_failing = consumer.poll(IDLE_SECONDS), False
+            except Permanent:
+                raise
+            except ServiceError as error:
+                if not is_failing:
+                    log.warning("%s; trying again", error)
+                polled, is_failing = [], True
+                time.sleep(IDLE_SECONDS)
+            if is_failing or not watcher.is_reachable:
+                check.note_outage()
+            yield polled

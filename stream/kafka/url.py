@@ -10,6 +10,7 @@ from metercast.stream.kafka.security import URL_SETTINGS, Security, variable
 SCHEME = "kafka://"
 DEFAULT_PORT = 9092
 CLIENTS = ("kafka-python", "confluent")  # the first is the default
+PROPERTY_NAME = re.compile(r"[a-z][a-z0-9]*(\.[a-z0-9]+)+")  # a client property has dots
 
 _SERVER = re.compile(r"(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?", re.ASCII)
 _TOPIC = re.compile(r"(?!\.{1,2}$)[\w.-]{1,249}", re.ASCII)  # the broker's own rule
@@ -32,7 +33,12 @@ class KafkaUrl:
     @property
     def security(self) -> Security:
         """TLS and SASL for this cluster. Reads the variables and the files that they name."""
-        return Security.load(dict(self.settings))
+        return Security.load({name: value for name, value in self.settings if "." not in name})
+
+    @property
+    def properties(self) -> dict[str, str]:
+        """The options that are meant for the client library, such as `max.request.size`."""
+        return {name: value for name, value in self.settings if "." in name}
 
     @classmethod
     def parse(cls, text: str) -> "KafkaUrl":
@@ -68,9 +74,10 @@ def _parse_query(query: str) -> dict[str, str]:
     options: dict[str, str] = {}
     for pair in query.split("&"):
         name, _, value = map(unquote, pair.partition("="))
-        if name != "client" and name not in URL_SETTINGS:
+        if name not in ("client", *URL_SETTINGS) and not (value and PROPERTY_NAME.fullmatch(name)):
             raise InputError(
-                f"the only options of a Kafka URL are client, {', '.join(URL_SETTINGS)}"
+                f"the only options of a Kafka URL are client, {', '.join(URL_SETTINGS)}, "
+                "and client properties such as max.request.size"
             )
         if name in options or not value or not value.isprintable():
             raise InputError(f"the option {name} of a Kafka URL takes one value")

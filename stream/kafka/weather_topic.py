@@ -27,11 +27,12 @@ class TopicWeather(Weather):
         regions: Mapping[str, str],
         decode: WeatherDecoder,
         on_rejects: OnRejects,
+        group: str | None = None,
     ) -> None:
         super().__init__(regions, MOST_TOPIC_ROWS)
         self.given = True
         self._intake = WeatherIntake(self, str(url), decode, on_rejects)
-        self._follower = Follower(url)
+        self._follower = Follower(url, group)
         self._reported = 0
         self.offsets: dict[int, int] = {}  # by partition, the one after the last message taken
         self._new_decoder = partial(deepcopy, deepcopy(decode))

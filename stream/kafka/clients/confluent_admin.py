@@ -1,8 +1,7 @@
 """Looks up and creates topics with confluent-kafka."""
 
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
 from confluent_kafka import (
@@ -15,7 +14,7 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
 from metercast.stream.kafka.clients.interface import (
     Partition,
@@ -23,23 +22,27 @@ from metercast.stream.kafka.clients.interface import (
 
 
 class ConfluentAdmin:
-    def __init__(self, admin: Any, where: str) -> None:
+    def __init__(self, admin: Any, config: ClientConfig) -> None:
         self._admin = admin
-        self._where = where
-        self._seconds = limits.REQUEST_MS / 1000
+        self._where, self._seconds = config.where, config.request_seconds
 
     def partitions(self, topic: str) -> list[Partition]:
-        with reporting(self._where, f"look up topic {topic}"):
-            found = self._admin.list_topics(topic, self._seconds).topics[topic]
-            if found.error and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
-                raise KafkaException(found.error)
-        return [Partition(topic, number) for number in sorted(found.partitions)]
+        return [Partition(topic, number) for number in sorted(self._describe(topic))]
+
+    def replicas(self, topic: str) -> int:
+        return min((len(each.replicas) for each in self._describe(topic).values()), default=0)
 
     def create_topic(
-        self, topic: str, partitions: int | None, settings: Mapping[str, str] | None = None
+        self,
+        topic: str,
+        partitions: int | None,
+        settings: Mapping[str, str] | None = None,
+        replicas: int | None = None,
     ) -> None:
         with reporting(self._where, f"create topic {topic}"):
-            wanted = [NewTopic(topic, partitions or -1, config=dict(settings or {}))]
+            wanted = [
+                NewTopic(topic, partitions or -1, replicas or -1, config=dict(settings or {}))
+            ]
             try:
                 self._admin.create_topics(wanted, request_timeout=self._seconds)[topic].result()
             except KafkaException as error:
@@ -54,19 +57,21 @@ class ConfluentAdmin:
     def settings(self, topic: str) -> dict[str, str]:
         asked = ConfigResource(ResourceType.TOPIC, topic)
         with reporting(self._where, f"read the settings of topic {topic}"):
-            try:
-                answers = self._admin.describe_configs([asked], request_timeout=self._seconds)
-                return {name: each.value for name, each in answers[asked].result().items()}
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                    raise
-        return {}
+            answers = self._admin.describe_configs([asked], request_timeout=self._seconds)
+            return {name: each.value for name, each in answers[asked].result().items()}
 
     def first_offset(self, partition: Partition) -> int:
         return self._offset(partition, OffsetSpec.earliest())
 
     def high_watermark(self, partition: Partition) -> int:
         return self._offset(partition, OffsetSpec.latest())
+
+    def _describe(self, topic: str) -> dict[int, Any]:
+        with reporting(self._where, f"look up topic {topic}"):
+            found = self._admin.list_topics(topic, self._seconds).topics[topic]
+            if found.error and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise KafkaException(found.error)
+        return found.partitions
 
     def _offset(self, partition: Partition, which: Any) -> int:
         with reporting(self._where, f"find the offsets of {partition}"):
@@ -76,15 +81,6 @@ class ConfluentAdmin:
                 request_timeout=self._seconds,
             ).values()
             return answer.result().offset
-
-    def largest_batch(self, topics: Sequence[str]) -> int:
-        """The least `max.message.bytes` of the topics whose settings may be read."""
-        sizes = [limits.MESSAGE_BYTES]
-        asked = [ConfigResource(ResourceType.TOPIC, topic) for topic in topics]
-        for answer in self._admin.describe_configs(asked, request_timeout=self._seconds).values():
-            with suppress(KafkaException, KeyError):
-                sizes.append(int(answer.result()["max.message.bytes"].value))
-        return min(sizes)
 
     def close(self) -> None:
         self._admin = None  # the library disconnects when the last reference goes

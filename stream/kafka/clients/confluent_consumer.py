@@ -14,18 +14,31 @@ from confluent_kafka import (
 )
 
 from metercast.stream.kafka.clients import limits
-from metercast.stream.kafka.clients.confluent_errors import PASSING, reporting
+from metercast.stream.kafka.clients.client_config import ClientConfig
+from metercast.stream.kafka.clients.confluent_errors import reporting
 from metercast.stream.kafka.clients.interface import (
     MARK,
     Messages,
     Partition,
 )
 
+_DISCOVERY_SECONDS = 2.0
+_HARMLESS = {
+    # librdkafka retries after these.
+    KafkaError._TRANSPORT,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._RESOLVE,
+    KafkaError._UNKNOWN_PARTITION,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    # It looks up its group's coordinator, which a reader that joins no group does not need.
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+}
+
 
 class ConfluentConsumer:
-    def __init__(self, consumer: Any, where: str) -> None:
+    def __init__(self, consumer: Any, config: ClientConfig) -> None:
         self._consumer = consumer
-        self._where = where
+        self._where, self._seconds = config.where, config.request_seconds
         self._positions: dict[Partition, int | None] = {}
 
     def assign(
@@ -36,7 +49,7 @@ class ConfluentConsumer:
         gone, new = self._positions.keys() - kept, set(partitions) - kept
         for topic in {each.topic for each in new}:
             with suppress(KafkaException):  # only hastens the discovery of added partitions
-                self._consumer.list_topics(topic, limits.REQUEST_MS / 1000)
+                self._consumer.list_topics(topic, _DISCOVERY_SECONDS)
         with reporting(self._where, "choose partitions"):
             if gone:
                 self._consumer.incremental_unassign([TopicPartition(*each) for each in gone])
@@ -70,7 +83,7 @@ class ConfluentConsumer:
                 group.marks.append(dict(headers).get(MARK) if headers else None)
             elif error.code() == KafkaError._PARTITION_EOF:
                 ends[Partition(*place)] = event.offset()  # past any transaction markers
-            elif error.code() not in PASSING:
+            elif error.code() not in _HARMLESS:
                 raise KafkaException(error)
         polled = [group for group in groups.values() if group.partition in self._positions]
         for partition, *_ in polled:
@@ -84,11 +97,16 @@ class ConfluentConsumer:
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         latest = [TopicPartition(*each, confluent_kafka.OFFSET_END) for each in partitions]
         with reporting(self._where, "find the end of the topic"):
-            ends = self._consumer.offsets_for_times(latest, limits.REQUEST_MS / 1000)
+            ends = self._consumer.offsets_for_times(latest, self._seconds)
             for end in ends:
                 if end.error:
                     raise KafkaException(end.error)
         return {Partition(end.topic, end.partition): end.offset for end in ends}
+
+    def last_known_end(self, partition: Partition) -> int | None:
+        with reporting(self._where, f"read {partition}"):
+            _, end = self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)
+        return end if end >= 0 else None
 
     def close(self) -> None:
         self._consumer.close()

@@ -3,40 +3,36 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from confluent_kafka import (
-    KafkaError,
-    KafkaException,
-)
+from confluent_kafka import KafkaError, KafkaException
 
-from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures
 
-PASSING = {  # librdkafka retries these
-    KafkaError._TRANSPORT,
-    KafkaError._ALL_BROKERS_DOWN,
-    KafkaError._RESOLVE,
-    KafkaError._UNKNOWN_PARTITION,
-    KafkaError.UNKNOWN_TOPIC_OR_PART,
-}
-TOO_LARGE = {KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE}
-LASTING = TOO_LARGE | {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    KafkaError.INVALID_SESSION_TIMEOUT,
-    KafkaError.INVALID_TRANSACTION_TIMEOUT,
-    KafkaError.INCONSISTENT_GROUP_PROTOCOL,
-}
+_CODES_OF_LOCAL_ERRORS = {KafkaError._UNSUPPORTED_FEATURE: failures.UNSUPPORTED_VERSION}
+_LASTING_BY_TEXT = {KafkaError(code).str(): code for code in failures.LASTING}
+
+
+def protocol_code(error: KafkaError) -> int | None:
+    """The error's code in Kafka's protocol.
+
+    librdkafka's own codes are negative. Such an error may wrap a broker's, and then quotes the
+    library's standard description of it.
+    """
+    if error.code() > 0:
+        return error.code()
+    quoted = (code for text, code in _LASTING_BY_TEXT.items() if text in error.str())
+    return next(quoted, _CODES_OF_LOCAL_ERRORS.get(error.code()))
+
+
+def cause_of(error: KafkaError) -> str:
+    timed_out = error.code() in (KafkaError._MSG_TIMED_OUT, KafkaError._TIMED_OUT)
+    return failures.NO_ANSWER if timed_out else error.str()
 
 
 @contextmanager
 def reporting(where: str, action: str) -> Iterator[None]:
     try:
         yield
-    except KafkaException as error:
-        cause = error.args[0]
-        if cause.code() == KafkaError.FENCED_INSTANCE_ID:
-            raise failures.replaced(where) from error
-        kind = failures.Permanent if cause.code() in LASTING else ServiceError
-        raise kind(f"{where}: cannot {action}: {cause.str()}") from error
+    except KafkaException as exception:
+        error = exception.args[0]
+        failure = failures.classified(where, action, cause_of(error), protocol_code(error))
+        raise failure from exception

@@ -3,13 +3,11 @@
 from contextlib import suppress
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 
-from metercast.stream.kafka.clients import failures, limits
+from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
 from metercast.stream.kafka.clients.interface import Partition, Standing
-
-_SECONDS = limits.REQUEST_MS / 1000
 
 
 def member_options(group: str, instance: str | None, seconds: float) -> dict[str, object]:
@@ -26,11 +24,14 @@ def member_options(group: str, instance: str | None, seconds: float) -> dict[str
 
 
 class ConfluentMember:
-    """librdkafka rejoins in the background, so the fence is taken with each assignment: a later
-    one might vouch for partitions that have moved."""
+    """Notes the group's generation with each assignment.
 
-    def __init__(self, consumer: Any, topic: str, where: str) -> None:
-        self._consumer, self._where = consumer, where
+    librdkafka rejoins in the background, so a generation that was read later might let a commit
+    through for partitions that have moved to another member.
+    """
+
+    def __init__(self, consumer: Any, topic: str, config: ClientConfig) -> None:
+        self._consumer, self._where, self._seconds = consumer, config.where, config.request_seconds
         self._owned: set[Partition] = set()
         self._gone: set[Partition] = set()
         self._fence: object = None
@@ -42,15 +43,13 @@ class ConfluentMember:
         with reporting(self._where, "join the group"):
             event = self._consumer.poll(0.1 if self._fence is None else 0)
             if error := event.error() if event is not None else None:
-                if error.code() == KafkaError._FATAL and "fenced" in error.str().lower():
-                    raise failures.replaced(self._where)
                 raise KafkaException(error)
         gone, self._gone = frozenset(self._gone), set()
         return Standing(frozenset(self._owned), gone, self._fence)
 
     def committed(self, partition: Partition) -> int:
         with reporting(self._where, f"find the group's offset in {partition}"):
-            (found,) = self._consumer.committed([TopicPartition(*partition)], _SECONDS)
+            (found,) = self._consumer.committed([TopicPartition(*partition)], self._seconds)
             if found.error:
                 raise KafkaException(found.error)
         return max(0, found.offset)

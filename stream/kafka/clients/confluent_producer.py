@@ -1,36 +1,34 @@
 """Writes messages with confluent-kafka, with or without transactions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import confluent_kafka
 from confluent_kafka import (
-    KafkaError,
     KafkaException,
     TopicPartition,
 )
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.kafka.clients import failures, limits
-from metercast.stream.kafka.clients.confluent_errors import LASTING, TOO_LARGE, reporting
+from metercast.stream.kafka.clients import failures
+from metercast.stream.kafka.clients.client_config import ClientConfig
+from metercast.stream.kafka.clients.confluent_errors import cause_of, protocol_code, reporting
 from metercast.stream.kafka.clients.interface import (
     Headers,
     Partition,
 )
 
-_SECONDS = limits.REQUEST_MS / 1000
+# Makes the library's producer, given the function to which it reports failed deliveries.
+ProducerFactory = Callable[[Callable[[Any, Any], None]], Any]
 
 
 class ConfluentProducer:
-    """After a failed delivery every call raises: going on would leave a hole in a meter's
-    records."""
+    """After a failed delivery every call raises, so that no meter's records get a hole."""
 
-    def __init__(self, options: dict[str, Any], where: str) -> None:
-        self._where = where
+    def __init__(self, factory: ProducerFactory, config: ClientConfig) -> None:
+        self._where, self._seconds = config.where, config.request_seconds
         self._failure: ServiceError | None = None
-        reports = {"on_delivery": self._on_failure, "delivery.report.only.error": True}
-        self._producer: Any = confluent_kafka.Producer(options | reports)
+        self._producer = factory(self._on_failure)
 
     def send(
         self,
@@ -56,7 +54,7 @@ class ConfluentProducer:
         self._serve(self._producer.poll, 0)
 
     def flush(self) -> None:
-        # Each message ends within the delivery timeout. Short waits let signals through.
+        # Each message ends within the delivery timeout. Short waits notice a failure early.
         while self._serve(self._producer.flush, 0.2):
             pass
 
@@ -69,34 +67,41 @@ class ConfluentProducer:
 
     def _serve(self, call: Any, seconds: float) -> int:
         """Take in delivery reports, and raise the first failure."""
-        try:
-            count = 0 if self._failure else call(seconds)
-        except KafkaException as error:  # a fatal one
-            self._failure = ServiceError(f"{self._where}: cannot write: {error.args[0].str()}")
+        count = 0
+        if not self._failure:
+            try:
+                with reporting(self._where, "write"):
+                    count = call(seconds)
+            except ServiceError as fatal:
+                self._failure = fatal
         if self._failure:
+            self._failure = self._explained(self._failure)
             raise self._failure
         return count
+
+    def _explained(self, failure: ServiceError) -> ServiceError:
+        """The failure, or the earlier one that caused it."""
+        return failure
 
     def _on_failure(self, error: Any, message: Any) -> None:
         self._note(message.topic(), message.key() or b"", len(message), error)
 
     def _note(self, topic: str, key: bytes, size: int, error: Any) -> None:
-        if error.code() in TOO_LARGE:
-            cause = failures.too_large(size)
-        elif error.code() == KafkaError._MSG_TIMED_OUT:
-            cause = failures.NO_ANSWER
-        else:
-            cause = error.str()
-        failure = failures.undelivered(self._where, topic, key, cause, error.code() in LASTING)
+        cause, code = cause_of(error), protocol_code(error)
+        failure = failures.undelivered(self._where, topic, key, size, cause, code)
         self._failure = self._failure or failure
 
 
 class ConfluentTransactor(ConfluentProducer):
-    def __init__(self, options: dict[str, Any], where: str) -> None:
-        super().__init__(options, where)
+    def __init__(self, factory: ProducerFactory, config: ClientConfig) -> None:
+        super().__init__(factory, config)
         self._open = False
-        with reporting(where, "start transactions"):
-            self._producer.init_transactions(_SECONDS)
+        try:
+            with reporting(self._where, "start transactions"):
+                self._producer.init_transactions(self._seconds)
+        except BaseException:
+            self.close()
+            raise
 
     def send(
         self,
@@ -116,8 +121,8 @@ class ConfluentTransactor(ConfluentProducer):
         with reporting(self._where, "commit"):
             if offsets:
                 places = [TopicPartition(*each, at) for each, at in offsets.items()]
-                self._producer.send_offsets_to_transaction(places, fence, _SECONDS)
-            self._producer.commit_transaction(_SECONDS)
+                self._producer.send_offsets_to_transaction(places, fence, self._seconds)
+            self._producer.commit_transaction(self._seconds)
         self._open = False
 
     def close(self) -> None:
@@ -126,3 +131,19 @@ class ConfluentTransactor(ConfluentProducer):
             with suppress(KafkaException):
                 self._producer.abort_transaction(1)
         super().close()
+
+    def _explained(self, failure: ServiceError) -> ServiceError:
+        """Once a transaction has failed, its messages are only reported as purged.
+
+        Beginning another transaction cannot succeed while this one is open, and its error names
+        the first cause.
+        """
+        if self._open and not isinstance(failure, failures.Permanent):
+            try:
+                with reporting(self._where, "write"):
+                    self._producer.begin_transaction()
+            except failures.Permanent as cause:
+                return cause
+            except ServiceError:
+                pass
+        return failure

@@ -1,4 +1,9 @@
-"""All that metercast asks of a Kafka client library. Every failure is a `ServiceError`."""
+"""All that metercast asks of a Kafka client.
+
+Every call returns or raises by a deadline. A failure is a `ServiceError`; it is `Permanent` if
+waiting cannot cure it. After any other failure an admin, a consumer or a group member can be called
+again. A connection is for one thread at a time.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
@@ -48,13 +53,20 @@ class Admin(Protocol):
     def partitions(self, topic: str) -> list[Partition]:
         """The topic's partitions as of now; none if it does not exist."""
 
+    def replicas(self, topic: str) -> int:
+        """The fewest replicas that any of the topic's partitions has; 0 if it does not exist."""
+
     def create_topic(
-        self, topic: str, partitions: int | None, settings: Mapping[str, str] | None = None
+        self,
+        topic: str,
+        partitions: int | None,
+        settings: Mapping[str, str] | None = None,
+        replicas: int | None = None,
     ) -> None:
         """Create it unless it exists, and wait for it. `None` takes the broker's default."""
 
     def settings(self, topic: str) -> dict[str, str]:
-        """The topic's configuration; empty without permission to read it."""
+        """The topic's configuration; empty if the cluster refuses to show it."""
 
     def first_offset(self, partition: Partition) -> int: ...
 
@@ -85,6 +97,9 @@ class Consumer(Protocol):
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         """For each partition, the offset after the last message that can be read now."""
 
+    def last_known_end(self, partition: Partition) -> int | None:
+        """An assigned partition's high watermark as of the last fetch. This makes no request."""
+
     def close(self) -> None: ...
 
 
@@ -99,7 +114,7 @@ class Producer(Protocol):
         partition: int | None = None,
         headers: Headers | None = None,
     ) -> None:
-        """Queue a message, waiting if too much is queued."""
+        """Queue a message, waiting if too much is queued. A later call raises any failure."""
 
     def check(self) -> None:
         """Raise if a delivery is known to have failed. Does not wait."""
@@ -132,6 +147,8 @@ class GroupMember(Protocol):
 
 class Client(Protocol):
     """Opens connections to one cluster."""
+
+    message_bytes: int  # the largest request that its producers send
 
     def admin(self) -> Admin: ...
 

@@ -1,13 +1,12 @@
 """Looks up and creates topics with kafka-python."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
 
-from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.interface import (
     Partition,
 )
@@ -15,26 +14,35 @@ from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 
 class KafkaPythonAdmin:
-    def __init__(self, admin: Any, where: str) -> None:
+    def __init__(self, admin: Any, config: ClientConfig) -> None:
         self._admin = admin
-        self._where = where
+        self._where, self._request_ms = config.where, config.request_ms
 
     def partitions(self, topic: str) -> list[Partition]:
-        with reporting(self._where, f"look up topic {topic}"):
-            (found,) = self._admin.describe_topics([topic])
-            error = errors.for_code(found["error_code"])
-            if error not in (errors.NoError, errors.UnknownTopicOrPartitionError):
-                raise error()
-        return sorted(Partition(topic, each["partition_index"]) for each in found["partitions"])
+        return sorted(Partition(topic, each["partition_index"]) for each in self._describe(topic))
+
+    def replicas(self, topic: str) -> int:
+        return min((len(each["replica_nodes"]) for each in self._describe(topic)), default=0)
 
     def create_topic(
-        self, topic: str, partitions: int | None, settings: Mapping[str, str] | None = None
+        self,
+        topic: str,
+        partitions: int | None,
+        settings: Mapping[str, str] | None = None,
+        replicas: int | None = None,
     ) -> None:
+        wanted = {
+            "num_partitions": partitions or -1,
+            "replication_factor": replicas or -1,
+            "configs": dict(settings or {}),
+        }
         with reporting(self._where, f"create topic {topic}"):
-            with suppress(errors.TopicAlreadyExistsError):
-                wanted = {"num_partitions": partitions or -1, "configs": dict(settings or {})}
-                self._admin.create_topics({topic: wanted})
-            self._admin.wait_for_topics([topic], limits.REQUEST_MS)
+            # The library's own error would quote the whole request and response.
+            (answer,) = self._admin.create_topics({topic: wanted}, raise_errors=False)["topics"]
+            error = errors.for_code(answer["error_code"])
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                raise error(answer.get("error_message") or error.description)
+            self._admin.wait_for_topics([topic], self._request_ms)
 
     def settings(self, topic: str) -> dict[str, str]:
         with reporting(self._where, f"read the settings of topic {topic}"):
@@ -47,6 +55,14 @@ class KafkaPythonAdmin:
 
     def high_watermark(self, partition: Partition) -> int:
         return self._offset(partition, OffsetSpec.LATEST)
+
+    def _describe(self, topic: str) -> list[dict[str, Any]]:
+        with reporting(self._where, f"look up topic {topic}"):
+            (found,) = self._admin.describe_topics([topic])
+            error = errors.for_code(found["error_code"])
+            if error not in (errors.NoError, errors.UnknownTopicOrPartitionError):
+                raise error()
+        return found["partitions"]
 
     def _offset(self, partition: Partition, which: OffsetSpec) -> int:
         place = TopicPartition(*partition)

@@ -10,19 +10,22 @@ from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssi
 from kafka.structs import MemberState
 
 from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.interface import Partition, Standing
 from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 _JOIN_SECONDS = 1.0
 
 
-def member_options(group: str, instance: str | None, seconds: float) -> dict[str, object]:
+def member_options(
+    group: str, instance: str | None, seconds: float, config: ClientConfig
+) -> dict[str, object]:
     return {
         "group_id": group,
         "group_instance_id": instance,
         "session_timeout_ms": round(seconds * 1000),
         "heartbeat_interval_ms": min(1_000, round(seconds * 1000 / 6)),
-        "request_timeout_ms": round(seconds * 1000) + limits.REQUEST_MS,  # must be the longer
+        "request_timeout_ms": round(seconds * 1000) + config.request_ms,  # must be the longer
         "partition_assignment_strategy": [CooperativeStickyAssignor],
         "isolation_level": "read_committed",
         "enable_auto_commit": False,
@@ -35,8 +38,8 @@ def member_options(group: str, instance: str | None, seconds: float) -> dict[str
 class KafkaPythonMember(ConsumerRebalanceListener):
     """The listener's methods run on the library's IO thread, but only while `poll` waits."""
 
-    def __init__(self, consumer: Any, topic: str, where: str) -> None:
-        self._consumer, self._where = consumer, where
+    def __init__(self, consumer: Any, topic: str, config: ClientConfig) -> None:
+        self._consumer, self._where, self._request_ms = consumer, config.where, config.request_ms
         self._gone: set[Partition] = set()
         self._member_id = ""
         self._owned: frozenset[Partition] = frozenset()
@@ -65,7 +68,7 @@ class KafkaPythonMember(ConsumerRebalanceListener):
     def committed(self, partition: Partition) -> int:
         with reporting(self._where, f"find the group's offset in {partition}"):
             place = TopicPartition(*partition)
-            return self._consumer.committed(place, timeout_ms=limits.REQUEST_MS) or 0
+            return self._consumer.committed(place, timeout_ms=self._request_ms) or 0
 
     def close(self) -> None:
         with suppress(errors.KafkaError):

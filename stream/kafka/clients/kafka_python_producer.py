@@ -1,33 +1,59 @@
 """Writes messages with kafka-python, with or without transactions."""
 
-import threading
+import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NoReturn
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka.net.compat import KafkaNetClient
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures, limits
+from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.interface import (
     Headers,
     Partition,
 )
-from metercast.stream.kafka.clients.kafka_python_errors import LASTING, TOO_LARGE, reporting
+from metercast.stream.kafka.clients.kafka_python_errors import (
+    LIBRARY_ERRORS,
+    cause_of,
+    protocol_code,
+    reporting,
+)
 
 # kafka-python queues without limit, so the producer here counts what is unacknowledged.
 _BYTES_PER_QUEUED_MESSAGE = 600  # its future and callbacks
+_RETRY_SECONDS = 0.1
+_ABORT_MS = 1_000
+
+
+class RetryingNetClient(KafkaNetClient):
+    """Keeps a transactional request alive when its coordinator cannot be reached.
+
+    The producer of kafka-python 3.0.13 drops the request if `await_ready` raises. If it returns
+    false, the producer looks the coordinator up again and repeats the request.
+    """
+
+    def await_ready(self, node_id: int, timeout_ms: float = 30_000) -> bool:
+        try:
+            return super().await_ready(node_id, timeout_ms)
+        except errors.KafkaError:
+            time.sleep(_RETRY_SECONDS)
+            return False
 
 
 class KafkaPythonProducer:
-    """Follows each message's own future: the library's `flush` hides failed deliveries, and loses
-    track of a batch that it splits."""
+    """Follows the future of each message.
 
-    def __init__(self, producer: Any, where: str) -> None:
+    The library's own `flush` hides failed deliveries, and loses track of a batch that it splits.
+    """
+
+    def __init__(self, producer: Any, config: ClientConfig) -> None:
         self._producer = producer
-        self._where = where
+        self._where = config.where
+        self._delivery_seconds = config.delivery_deadline
         self._pending: deque[tuple[Any, str, bytes, int]] = deque()  # future, topic, key, size
         self._queued = 0
         self._failure: ServiceError | None = None
@@ -44,7 +70,7 @@ class KafkaPythonProducer:
         size = len(value or b"")
         try:
             future = self._producer.send(topic, value, key, headers, partition)
-        except errors.KafkaError as error:
+        except LIBRARY_ERRORS as error:
             self._fail(topic, key or b"", size, error)
         self._pending.append((future, topic, key or b"", size))
         self._queued += size + _BYTES_PER_QUEUED_MESSAGE
@@ -63,38 +89,36 @@ class KafkaPythonProducer:
             self._settle_oldest()
 
     def close(self) -> None:
-        # After a failure the queue may never drain, and the library's close then raises.
-        with suppress(errors.KafkaError):
+        try:
             self._producer.close(timeout=0 if self._failure else 1)
+        except errors.KafkaError:
+            # With messages still queued, the library raises and leaves its thread running.
+            self._producer._sender.force_close()
+            self._producer._sender.join(1)
 
     def _settle_oldest(self) -> None:
         future, topic, key, size = self._pending.popleft()
         self._queued -= size + _BYTES_PER_QUEUED_MESSAGE
         if not future.succeeded():
             try:
-                future.get(timeout=(limits.DELIVERY_MS + limits.REQUEST_MS) / 1000)
-            except (errors.KafkaError, OSError) as error:
+                future.get(timeout=self._delivery_seconds)
+            except LIBRARY_ERRORS as error:
                 self._fail(topic, key, size, error)
 
     def _fail(self, topic: str, key: bytes, size: int, error: Exception) -> NoReturn:
         """Raise, and keep raising: going on would leave a hole in a meter's records."""
-        if isinstance(error, TOO_LARGE):
-            cause = failures.too_large(size)
-        elif isinstance(error, errors.KafkaTimeoutError):
-            cause = failures.NO_ANSWER
-        else:
-            cause = str(error)
-        lasting = isinstance(error, LASTING)
-        self._failure = failures.undelivered(self._where, topic, key, cause, lasting)
+        cause, code = cause_of(error), protocol_code(error)
+        self._failure = failures.undelivered(self._where, topic, key, size, cause, code)
         raise self._failure from error
 
 
 class KafkaPythonTransactor(KafkaPythonProducer):
-    def __init__(self, producer: Any, where: str) -> None:
-        super().__init__(producer, where)
+    def __init__(self, producer: Any, config: ClientConfig) -> None:
+        super().__init__(producer, config)
         self._open = False
         try:
-            self._within(limits.DELIVERY_MS, "start transactions", producer.init_transactions)
+            with reporting(self._where, "start transactions"):
+                producer.init_transactions()
         except BaseException:
             self.close()
             raise
@@ -114,35 +138,18 @@ class KafkaPythonTransactor(KafkaPythonProducer):
         super().send(topic, key, value, partition, headers)
 
     def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
-        def end() -> None:
+        with reporting(self._where, "commit"):
             if offsets:
                 places = {TopicPartition(*p): OffsetAndMetadata(at) for p, at in offsets.items()}
                 self._producer.send_offsets_to_transaction(places, fence)
             self._producer.commit_transaction()
-
-        self._within(limits.REQUEST_MS, "commit", end)
         self._open = False
 
     def close(self) -> None:
         if self._open:  # readers would otherwise wait for the transaction's timeout
-            with suppress(ServiceError):
-                self._within(1_000, "abort", self._producer.abort_transaction)
+            with suppress(*LIBRARY_ERRORS):
+                # The public `abort_transaction` would wait without limit for a broker that is away.
+                aborted = self._producer._transaction_manager.begin_abort()
+                self._producer._sender.wakeup()
+                aborted.wait(_ABORT_MS)
         super().close()
-
-    def _within(self, milliseconds: int, action: str, call: Callable[[], object]) -> None:
-        """The library's transaction calls wait without limit for a broker that is away."""
-        outcome: Future[object] = Future()
-
-        def attempt() -> None:
-            try:
-                outcome.set_result(call())
-            except Exception as error:
-                outcome.set_exception(error)
-
-        thread = threading.Thread(target=attempt, name="kafka-transaction", daemon=True)
-        thread.start()
-        thread.join(milliseconds / 1000)
-        if not outcome.done():
-            raise ServiceError(f"{self._where}: cannot {action}: {failures.NO_ANSWER}")
-        with reporting(self._where, action):
-            outcome.result()

@@ -10,6 +10,7 @@ import struct
 from contextlib import suppress
 
 from metercast.stream.kafka.clients.failures import Permanent
+from metercast.stream.kafka.clients.tokens import login_options
 from metercast.stream.kafka.security import Security, variable
 from metercast.stream.kafka.url import KafkaUrl
 
@@ -105,10 +106,16 @@ def _log_in(connection: socket.socket, security: Security) -> None:
 def _authenticate(connection: socket.socket, security: Security) -> None:
     from kafka.net.sasl import get_sasl_mechanism
 
-    exchange = get_sasl_mechanism(security.sasl_mechanism)(**security.options("kafka-python"))
+    options = login_options(security, "kafka-python")
+    exchange = get_sasl_mechanism(security.sasl_mechanism)(**options)
     while not exchange.is_done():
         token = exchange.auth_bytes()
         code, reply = _ask(connection, _SASL_AUTHENTICATE, struct.pack(">i", len(token)) + token)
+        if code == _AUTHENTICATION_FAILED and security.oauth:
+            raise RefusedError(
+                "refused the OAuth token: check its expiry, issuer, audience and scope, and "
+                f"{variable('oauth_extensions')}"
+            )
         if code == _AUTHENTICATION_FAILED:
             raise RefusedError(
                 f"refused the user name or password ({security.sasl_mechanism}): check "

@@ -30,7 +30,7 @@ def assert_fails_with_a_small_queue(producer, topic):
     record = b"x" * 100_000
 
     def overfill():
-        for _ in range(limits.QUEUE_BYTES // len(record) + 2):
+        for _ in range((limits.QUEUE_BYTES + limits.HANDOVER_BYTES) // len(record) + 2):
             producer.send(topic, b"m", record)
 
     with pytest.raises(ServiceError, match=r"cannot deliver.*stopped answering"):

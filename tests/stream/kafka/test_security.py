@@ -15,13 +15,14 @@ from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.clients.refusal import RefusedError, diagnose, raise_if_refused
 from metercast.stream.kafka.clients.selection import client_for
-from metercast.stream.kafka.security import MECHANISMS, Security, variable
+from metercast.stream.kafka.security import Security, variable
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
 from support.broker import Broker, consume, create, free_port, require_tools
 from support.command import HEADER, metercast, rows, started, wait_for
 
+MECHANISMS = "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"
 PASSWORD = "correct-horse-battery"
 LOGIN = {"sasl_mechanism": "SCRAM-SHA-512", "username": "meters", "password": PASSWORD}
 SASL = {"security_protocol": "SASL_SSL", **LOGIN}

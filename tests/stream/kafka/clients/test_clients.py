@@ -15,16 +15,16 @@ from support.broker import consume
 
 
 def chosen(option=""):
-    return type(client_for(KafkaUrl.parse(f"kafka://127.0.0.1/t{option}"))).__name__
+    return type(client_for(KafkaUrl.parse(f"kafka://127.0.0.1/t{option}")).library).__name__
 
 
 def test_the_url_overrides_the_variable_which_overrides_the_default(monkeypatch):
     monkeypatch.delenv(CLIENT_VARIABLE, raising=False)
-    assert chosen() == "KafkaPythonClient"
-    assert chosen("?client=confluent") == "ConfluentClient"
+    assert chosen() == "KafkaPythonLibrary"
+    assert chosen("?client=confluent") == "ConfluentLibrary"
     monkeypatch.setenv(CLIENT_VARIABLE, "confluent")
-    assert chosen() == "ConfluentClient"
-    assert chosen("?client=kafka-python") == "KafkaPythonClient"
+    assert chosen() == "ConfluentLibrary"
+    assert chosen("?client=kafka-python") == "KafkaPythonLibrary"
     monkeypatch.setenv(CLIENT_VARIABLE, "java")
     with pytest.raises(InputError, match=f"{CLIENT_VARIABLE} must be .* not 'java'"):
         chosen()
