@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metercast.stream.backtest.score_tables import LABELS, duration
+from metercast.stream.backtest.summary import Leads, Section
 from metercast.stream.common.settings import DAY
-from metercast.stream.scoring.series_scores import SeriesScores
-from metercast.stream.scoring.summary import Leads, Section
+from metercast.stream.scoring.series import SeriesScores
 
 WIDE, NARROW = (9.6, 3.0), (3.9, 3.0)  # inches
 _BLUE = "#0b63b6"

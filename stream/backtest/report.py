@@ -6,9 +6,9 @@ import jinja2
 from matplotlib import style
 
 from metercast.stream.backtest import charts, score_tables
+from metercast.stream.backtest.meter_scores import Scorer
+from metercast.stream.backtest.summary import MeterScore, Section, Summary
 from metercast.stream.common.wording import printable
-from metercast.stream.scoring.scorer import Scorer
-from metercast.stream.scoring.summary import MeterScore, Section, Summary
 
 WORST_LISTED = 10
 _MOST_INTERVALS = 4

@@ -1,7 +1,7 @@
 """The scores as rows of text, for the terminal and for the report."""
 
+from metercast.stream.backtest.summary import Score, Section, Summary
 from metercast.stream.common.settings import DAY
-from metercast.stream.scoring.summary import Score, Section, Summary
 
 LABELS = {
     "metercast": "metercast",

@@ -13,7 +13,7 @@ from metercast.stream.job.job_options import BacktestOptions
 from metercast.stream.outputs.sinks import NullSink, Output
 
 if TYPE_CHECKING:
-    from metercast.stream.scoring.summary import Summary
+    from metercast.stream.backtest.summary import Summary
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +25,9 @@ def run_backtest(
     page = None if options.report is None else Output(options.report, "--report")
     batches = endpoints.open_source(options.sources, options.reading, True, progress.reach)
 
+    from metercast.stream.backtest.meter_scores import Scorer
+    from metercast.stream.backtest.summary import summarise
     from metercast.stream.inputs.sites_file import read_sites
-    from metercast.stream.scoring.scorer import Scorer
-    from metercast.stream.scoring.summary import summarise
 
     # Feeders are not scored, so the sites only give each meter its weather region.
     regions = SiteMap(

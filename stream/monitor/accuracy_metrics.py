@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from metercast.stream.scoring.audit import LEAD_BANDS
-from metercast.stream.scoring.audits import Audits
+from metercast.stream.scoring.live_scores import Audits
 
 
 class Accuracy(Collector):

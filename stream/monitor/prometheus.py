@@ -24,7 +24,7 @@ from metercast.stream.monitor.feeder_metrics import FeederMetrics
 from metercast.stream.monitor.feeder_status import FeederStatuses
 from metercast.stream.monitor.status_tracker import Statuses
 from metercast.stream.monitor.watch import Watch
-from metercast.stream.scoring.audits import Audits
+from metercast.stream.scoring.live_scores import Audits
 
 _DURATION_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metercast.models.compiling.jit import inner
-from metercast.stream.scoring.series_scores import (
+from metercast.stream.scoring.series import (
     BASELINE_DAYS,
     EMPIRICAL,
     LAST_WEEK,

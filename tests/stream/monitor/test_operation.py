@@ -6,7 +6,7 @@ from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.web import Readiness, create_app
-from metercast.stream.scoring.audits import Audits
+from metercast.stream.scoring.live_scores import Audits
 from support.engine import batch, load, series
 
 

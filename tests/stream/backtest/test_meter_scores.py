@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from metercast.stream.backtest.meter_scores import Scorer
+from metercast.stream.backtest.summary import summarise
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY, Emit, Settings
-from metercast.stream.scoring.scorer import Scorer
-from metercast.stream.scoring.summary import summarise
 
 HOUR = 3600
 LEVELS = np.array([0.1, 0.5, 0.8])

@@ -9,8 +9,8 @@ from metercast.stream.common.settings import DAY, Emit, Settings
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.scoring.replay import DAY_SO_FAR, EVENT, LOAD, PEAK, READING, replay
-from metercast.stream.scoring.series_scores import SPARE_DAYS, SeriesScores, new_book
+from metercast.stream.scoring.matching import DAY_SO_FAR, EVENT, LOAD, PEAK, READING, replay
+from metercast.stream.scoring.series import SPARE_DAYS, SeriesScores, new_book
 
 LOAD_TRACE_DAYS = 7
 PEAK_TRACE_DAYS = 60

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metercast.stream.backtest.meter_scores import Scorer
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY
-from metercast.stream.scoring.scorer import Scorer
-from metercast.stream.scoring.series_scores import (
+from metercast.stream.scoring.series import (
     BELOW,
     EMPIRICAL,
     INSIDE,

@@ -8,7 +8,7 @@ from metercast.models.compiling.jit import compiled, inner
 from metercast.stream.common.settings import DAY
 from metercast.stream.common.zones import HOUR, from_wall, to_wall
 from metercast.stream.scoring.baselines import NEVER, forecast_baselines
-from metercast.stream.scoring.series_scores import (
+from metercast.stream.scoring.series import (
     BASELINE_DAYS,
     BELOW,
     INSIDE,
