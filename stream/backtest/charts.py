@@ -11,28 +11,36 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from metercast.stream.backtest.meter_scores import SeriesScores
 from metercast.stream.backtest.score_tables import LABELS, duration
 from metercast.stream.backtest.summary import Leads, Section
 from metercast.stream.common.settings import DAY
-from metercast.stream.scoring.series import SeriesScores
 
 WIDE, NARROW = (9.6, 3.0), (3.9, 3.0)  # inches
 _BLUE = "#0b63b6"
-_COLOURS = dict(zip(LABELS, (_BLUE, "#c98500", "#a8508f", "#555555"), strict=True))
+_COLOURS = dict(
+    zip(LABELS, (_BLUE, "#1a8f5c", "#1a8f5c", "#c98500", "#a8508f", "#555555"), strict=True)
+)
 _MOST_BANDS = 3
+_UNITS = {
+    "peak": "Peak, kWh per interval",
+    "energy": "kWh per day",
+    "trough": "Trough, kWh per interval",
+}
 
 
 def fan(
-    book: SeriesScores, levels: tuple[float, ...], zone: str, peak: bool, size: tuple[float, float]
+    series: SeriesScores, name: str, levels: tuple[float, ...], zone: str, size: tuple[float, float]
 ) -> str:
     """The latest outcomes over their forecasts. A narrow chart shows fewer days."""
-    span = len(book.trace) * book.step if size == WIDE else (30 if peak else 2) * DAY
-    order = np.argsort(book.trace_times)
-    order = order[book.trace_times[order] > max(book.trace_times.max() - span, 0)]
-    times, rows = book.trace_times[order], book.trace[order]
+    daily = name != "load"
+    span = len(series.trace) * series.step if size == WIDE else (30 if daily else 2) * DAY
+    order = np.argsort(series.trace_times)
+    order = order[series.trace_times[order] > max(series.trace_times.max() - span, 0)]
+    times, rows = series.trace_times[order], series.trace[order]
     # Each value is drawn across its interval, and a NaN breaks the lines at a gap.
-    gaps = 2 * np.flatnonzero(np.diff(times) > 1.5 * book.step) + 2
-    edges = np.column_stack([times, times + book.step]).ravel()
+    gaps = 2 * np.flatnonzero(np.diff(times) > 1.5 * series.step) + 2
+    edges = np.column_stack([times, times + series.step]).ravel()
     x = np.insert(edges, gaps, edges[gaps - 1]).astype("M8[s]")
     y = np.insert(rows.repeat(2, axis=0), gaps, np.nan, axis=0).T
 
@@ -49,7 +57,7 @@ def fan(
     elif not pairs:
         axes.plot(x, y[0], color=_BLUE, lw=1, label=f"{100 * levels[0]:g}%")
     axes.plot(x, y[-1], color="#111111", lw=1, label="Actual")
-    clock = UTC if peak else ZoneInfo(zone)  # the times of peaks are local already
+    clock = UTC if daily else ZoneInfo(zone)  # the times of daily figures are local already
     locator = dates.AutoDateLocator(clock, minticks=3, maxticks=10 if size == WIDE else 6)
     formatter = dates.ConciseDateFormatter(locator, clock, show_offset=False)
     formatter.formats[2] = "%d %b"
@@ -57,8 +65,8 @@ def fan(
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.margins(x=0)
     years = sorted({str(datetime.fromtimestamp(int(time), clock).year) for time in times[[0, -1]]})
-    axes.set_xlabel(f"Local {'day' if peak else 'time'} ({zone}), {'–'.join(years)}")
-    axes.set_ylabel("Peak, kWh per interval" if peak else f"kWh per {duration(book.step)}")
+    axes.set_xlabel(f"Local {'day' if daily else 'time'} ({zone}), {'–'.join(years)}")
+    axes.set_ylabel(_UNITS.get(name, f"kWh per {duration(series.step)}"))
     return _svg(axes)
 
 

@@ -1,113 +1,101 @@
-"""Watches a replay, and keeps the books of every meter."""
+"""Watches a replay, and sums the scores of every meter."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
-from metercast.stream.common.settings import DAY, Emit, Settings
-from metercast.stream.common.zones import zone_table
+from metercast.stream.common.settings import DAY, Settings
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
-from metercast.stream.scoring.matching import DAY_SO_FAR, EVENT, LOAD, PEAK, READING, replay
-from metercast.stream.scoring.series import SPARE_DAYS, SeriesScores, new_book
+from metercast.stream.scoring.matching import Outcomes
+from metercast.stream.scoring.measures import COUNT, METHODS, MODEL, add_measures, new_sums, pinball
+from metercast.stream.scoring.scorer import Scorer
+from metercast.stream.scoring.series import LAST_WEEK, LOAD, QUANTILES, SERIES_NAMES
 
 LOAD_TRACE_DAYS = 7
-PEAK_TRACE_DAYS = 60
-_MOST_WAITING = 4096  # more than the readings of two days
+DAILY_TRACE_DAYS = 60
+
+
+class SeriesScores:
+    """The scores of one meter's load, or of one of its daily figures, at one interval."""
+
+    def __init__(self, step: int, steps: int, levels: int, trace_days: int) -> None:
+        self.step = step
+        self.sums = new_sums(1, levels)[0]
+        self.leads = np.zeros((steps, len(METHODS)))  # the pinball loss at each step ahead
+        # A ring of the latest outcomes for charts. A time of 0 marks an empty place.
+        self.trace_times = np.zeros(trace_days * -(-DAY // step), np.int64)
+        self.trace = np.zeros((len(self.trace_times), levels + 1), np.float32)  # quantiles, outcome
+
+    @property
+    def outcomes(self) -> int:
+        return int(self.sums[MODEL, COUNT])
+
+    def add(self, outcomes: Outcomes, levels: np.ndarray) -> None:
+        rows = outcomes.rows
+        by_lead = new_sums(rows["lead"].max() + 1, len(levels))
+        add_measures(outcomes, rows["lead"].copy(), levels, by_lead)
+        self.sums += by_lead.sum(axis=0)
+        self.leads[: len(by_lead)] += pinball(by_lead).mean(axis=2)
+        places = rows["time"] // self.step % len(self.trace)  # the latest forecast comes last
+        self.trace_times[places], self.trace[places, -1] = rows["time"], rows["value"]
+        self.trace[places, :-1] = outcomes.forecasts[:, QUANTILES : QUANTILES + len(levels)]
 
 
 @dataclass
 class ScoredMeter:
-    """Readings of different intervals do not compare, so each interval has its own books."""
+    """Readings of different intervals do not compare, so each interval has its own scores."""
 
-    name: str
     first: int
     last: int = 0
-    step: int = 0  # known from the first forecast; the readings before it wait
-    waiting: np.ndarray = field(default_factory=lambda: np.zeros(0, EVENT))
-    days: np.ndarray = field(default_factory=lambda: np.zeros(SPARE_DAYS, DAY_SO_FAR))
-    load: dict[int, SeriesScores] = field(default_factory=dict)
-    peak: dict[int, SeriesScores] = field(default_factory=dict)
+    series: dict[str, dict[int, SeriesScores]] = field(
+        default_factory=lambda: {name: {} for name in SERIES_NAMES}
+    )
 
 
-class Scorer(Observer):
+class MeterScores(Observer):
     """Scores forecasts that start at least `warm_up` seconds after their meter's first reading."""
 
     def __init__(self, settings: Settings, warm_up: int) -> None:
         self.settings, self.warm_up = settings, warm_up
         self.meters: dict[str, ScoredMeter] = {}  # by name: an evicted meter's index is reused
         self.readings = self.censored = 0
-        self._zone = zone_table(settings.zone)
+        self.scorer = Scorer(settings, sampled=False)
         self._levels = np.array(settings.levels)
-        self._order = 1
 
     def on_result(self, result: Result) -> None:
-        self.readings += len(result.learned)
-        self.censored += int(result.learned["censored"].sum())
-        events = _events(result)
-        if not len(events):
-            return
-        events["order"] += self._order
-        self._order = int(events["order"].max()) + 1
-        edges = np.flatnonzero(np.diff(events["meter"], prepend=-1, append=-1)).tolist()
-        times = np.where(events["kind"] == READING, events["time"], 0)
-        newest = np.maximum.reduceat(times, edges[:-1]).tolist()
-        for (low, high), last in zip(pairwise(edges), newest, strict=True):
-            name = result.names[events["meter"][low]]
-            if name not in self.meters:
-                self.meters[name] = ScoredMeter(name, int(events["time"][low]))
-            meter = self.meters[name]
-            meter.last = max(meter.last, last)
-            self._take(meter, events[low:high], result.numbers)
+        learned = result.learned
+        self.readings += len(learned)
+        self.censored += int(learned["censored"].sum())
+        newest = np.zeros(len(result.names), np.int64)
+        np.maximum.at(newest, learned["meter"], learned["time"])
+        scored_from = np.zeros_like(newest)
+        slots, firsts = np.unique(learned["meter"], return_index=True)
+        for slot, first in zip(slots.tolist(), learned["time"][firsts].tolist(), strict=True):
+            if (meter := self.meters.get(result.names[slot])) is None:
+                meter = self.meters[result.names[slot]] = ScoredMeter(first)
+            meter.last = max(meter.last, int(newest[slot]))
+            scored_from[slot] = meter.first + self.warm_up
+        rows, forecasts = self.scorer.update(result)
+        # An outcome counts for every method or for none. If last week's has a value, so have all.
+        counted = (rows["start"] >= scored_from[rows["meter"]]) & ~np.isnan(forecasts[:, LAST_WEEK])
+        self._add(result.names, Outcomes(rows[counted], forecasts[counted]))
 
-    def _take(self, meter: ScoredMeter, events: np.ndarray, numbers: np.ndarray) -> None:
-        steps = events["step"]
-        if not meter.step:
-            events = np.concatenate([meter.waiting, events])
-            steps = events["step"]
-            if not steps.any():
-                meter.waiting = events[events["kind"] == READING][-_MOST_WAITING:]
-                return
-            meter.waiting = np.zeros(0, EVENT)
-            self._begin(meter, events[np.argmax(steps > 0)])
-        while (changed := (steps > 0) & (steps != meter.step)).any():
-            at = int(changed.argmax())
-            self._replay(meter, events[:at], numbers)
-            self._begin(meter, events[at])
-            events, steps = events[at:], steps[at:]
-        self._replay(meter, events, numbers)
+    def _add(self, names: list[str], outcomes: Outcomes) -> None:
+        rows = outcomes.rows
+        keys = (rows["meter"] * len(SERIES_NAMES) + rows["series"]) * (DAY + 1) + rows["step"]
+        order = keys.argsort(kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else ():
+            row = rows[own[0]]
+            scores = self._series(names[row["meter"]], int(row["series"]), int(row["step"]))
+            scores.add(Outcomes(rows[own], outcomes.forecasts[own]), self._levels)
 
-    def _begin(self, meter: ScoredMeter, forecast: np.void) -> None:
-        """Turn to the books for the interval of this forecast."""
-        step, steps = int(forecast["step"]), int(forecast["steps"])
-        meter.step = step
-        meter.days.fill(0)
-        if step in meter.load:
-            return
-        overlap = steps if self.settings.emit is Emit.READING else -(-steps * step // DAY)
-        start, levels = meter.first + self.warm_up, len(self._levels)
-        offset = self._zone[np.searchsorted(self._zone[:, 0], start, "right") - 1, 1]
-        meter.load[step] = new_book(step, steps, overlap + 2, levels, start, LOAD_TRACE_DAYS)
-        meter.peak[step] = new_book(DAY, 1, SPARE_DAYS, levels, start + offset, PEAK_TRACE_DAYS)
-
-    def _replay(self, meter: ScoredMeter, events: np.ndarray, numbers: np.ndarray) -> None:
-        load, peak = tuple(meter.load[meter.step]), tuple(meter.peak[meter.step])
-        replay(events, numbers, self._levels, self._zone, load, peak, meter.days)
-
-
-def _events(result: Result) -> np.ndarray:
-    """Readings and forecasts in one table, by meter and then in the order they happened."""
-    tables = (result.learned, result.forecasts, result.peaks)
-    events = np.zeros(sum(map(len, tables)), EVENT)
-    readings, loads, peaks = np.split(events, np.cumsum([len(table) for table in tables[:2]]))
-    for name in ("order", "meter"):
-        events[name] = np.concatenate([table[name] for table in tables])
-    readings["kind"], readings["time"] = READING, result.learned["time"]
-    readings["value"] = np.where(result.learned["censored"], np.nan, result.learned["value"])
-    loads["kind"], loads["time"] = LOAD, result.forecasts["start"]
-    for name in ("step", "steps", "offset"):
-        loads[name] = result.forecasts[name]
-    peaks["kind"], peaks["steps"], peaks["offset"] = PEAK, 1, result.peaks["offset"]
-    peaks["time"] = (result.peaks["start"] + result.peaks["end"]) // 2
-    return events.take(np.lexsort((events["order"], events["meter"])))
+    def _series(self, name: str, series: int, step: int) -> SeriesScores:
+        by_step, levels = self.meters[name].series[SERIES_NAMES[series]], len(self._levels)
+        if step not in by_step and series == LOAD:
+            by_step[step] = SeriesScores(
+                step, self.settings.horizon.count(step), levels, LOAD_TRACE_DAYS
+            )
+        elif step not in by_step:
+            by_step[step] = SeriesScores(DAY, 1, levels, DAILY_TRACE_DAYS)
+        return by_step[step]

@@ -6,7 +6,7 @@ import jinja2
 from matplotlib import style
 
 from metercast.stream.backtest import charts, score_tables
-from metercast.stream.backtest.meter_scores import Scorer
+from metercast.stream.backtest.meter_scores import MeterScores
 from metercast.stream.backtest.summary import MeterScore, Section, Summary
 from metercast.stream.common.wording import printable
 
@@ -14,7 +14,7 @@ WORST_LISTED = 10
 _MOST_INTERVALS = 4
 
 
-def render(summary: Summary, scorer: Scorer) -> str:
+def render(summary: Summary, scores: MeterScores) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("metercast.stream.backtest"),
         autoescape=True,
@@ -23,14 +23,14 @@ def render(summary: Summary, scorer: Scorer) -> str:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
-    sections = {"Load": summary.load, "Daily peak": summary.peak}
+    sections = {score_tables.TITLES[name]: each for name, each in summary.sections.items()}
     common = sorted(summary.load.by_lead, key=lambda leads: -leads.meters)[:_MOST_INTERVALS]
     with style.context("default"):  # whatever the user's matplotlibrc says
         return environment.get_template("report.html").render(
             summary=summary,
             tables=score_tables,
             sections=sections,
-            fans=_fans(summary, scorer),
+            fans=_fans(summary, scores),
             calibration={
                 title: charts.calibration(section, summary.levels)
                 for title, section in sections.items()
@@ -52,19 +52,20 @@ def _examples(section: Section) -> dict[str, MeterScore]:
     return {**typical, "Best meter": rows[-1], "Worst meter": rows[0]}
 
 
-def _fans(summary: Summary, scorer: Scorer) -> list[dict[str, Any]]:
-    """The load of each example, and the peaks of the first."""
-    meters = scorer.meters
+def _fans(summary: Summary, scores: MeterScores) -> list[dict[str, Any]]:
+    """The load of each example, and the daily figures of the first."""
     fans: list[dict[str, Any]] = []
     for role, row in _examples(summary.load).items():
-        books = {"load": meters[row.meter].load[row.step]}
-        if not fans and (peaks := meters[row.meter].peak[row.step]).outcomes:
-            books["daily peak"] = peaks
-        for kind, book in books.items():
-            wide, narrow = (
-                charts.fan(book, summary.levels, summary.tz, kind != "load", size)
-                for size in (charts.WIDE, charts.NARROW)
-            )
-            title = {"role": role, "meter": row.meter, "kind": kind}
-            fans.append({**title, "wide": wide, "narrow": narrow})
+        for name in ["load"] if fans else summary.sections:
+            if series := scores.meters[row.meter].series[name].get(row.step):
+                wide, narrow = (
+                    charts.fan(series, name, summary.levels, summary.tz, size)
+                    for size in (charts.WIDE, charts.NARROW)
+                )
+                title = {
+                    "role": role,
+                    "meter": row.meter,
+                    "kind": score_tables.TITLES[name].lower(),
+                }
+                fans.append({**title, "wide": wide, "narrow": narrow})
     return fans

@@ -5,10 +5,13 @@ from metercast.stream.common.settings import DAY
 
 LABELS = {
     "metercast": "metercast",
+    "blend": "Blend model",
+    "kernel": "Kernel model",
     "yesterday": "Yesterday",
     "last_week": "Last week",
     "last_28_days": "Last 28 days",
 }
+TITLES = {"load": "Load", "peak": "Daily peak", "energy": "Daily energy", "trough": "Daily trough"}
 
 
 def duration(seconds: int) -> str:
@@ -22,16 +25,25 @@ def figure(value: float | None, form: str = "#.4g") -> str:
     return "-" if value is None else format(value, form).removesuffix(".")
 
 
-def cells(score: Score, with_l1: bool) -> list[str]:
-    l1 = [figure(score.mae_l1_median)] if with_l1 else []
+def cells(score: Score, is_load: bool) -> list[str]:
     losses = [figure(score.ratio, ".3f"), figure(score.pinball), figure(score.mae)]
-    return [*losses, *l1, figure(score.coverage, ".1%")]
+    coverage = figure(score.coverage, ".1%")
+    if is_load:
+        return [*losses, figure(score.mae_l1_median), coverage, figure(score.bias, "+.1%")]
+    return [*losses, coverage]
 
 
-def method_rows(section: Section, with_l1: bool) -> list[list[str]]:
-    """The header, then a row a method."""
-    header = ["Method", "Ratio", "Pinball", "MAE", *(["MAE L1"] if with_l1 else []), "Coverage"]
-    return [header, *([LABELS[m], *cells(s, with_l1)] for m, s in section.methods.items())]
+def method_rows(section: Section, is_load: bool) -> list[list[str]]:
+    """The header, then a row for each method."""
+    last = ["MAE L1", "Coverage", "Bias"] if is_load else ["Coverage"]
+    header = ["Method", "Ratio", "Pinball", "MAE", *last]
+    return [header, *([LABELS[m], *cells(s, is_load)] for m, s in section.methods.items())]
+
+
+def origin(summary: Summary) -> str:
+    if summary.emit != "day":
+        return "after every reading"
+    return "from each local midnight" if summary.at == "00:00" else f"from {summary.at} each day"
 
 
 def extent(section: Section) -> str:
@@ -43,7 +55,8 @@ def extent(section: Section) -> str:
 def legend(summary: Summary) -> list[str]:
     lines = [
         "Ratio: pinball loss over that of the last 28 days' quantiles; lower is better.",
-        "Pinball and MAE: kWh per interval. MAE is of the median, MAE L1 of the L1-median.",
+        "Pinball and MAE are in kWh. MAE is of the median, MAE L1 of the L1-median.",
+        "Bias: by how much the sum of the mean forecasts exceeds the energy used.",
     ]
     if len(summary.levels) > 1:
         low, high = 100 * summary.levels[0], 100 * summary.levels[-1]
@@ -51,19 +64,16 @@ def legend(summary: Summary) -> list[str]:
     return [*lines, f"Means over meters, after a warm-up of {duration(summary.warm_up)}."]
 
 
-NO_PEAKS = "no day after the warm-up is complete, uncensored and has such a day a week before"
+NO_DAYS = "no day after the warm-up is complete, uncensored and has such a day a week before"
 
 
 def as_text(summary: Summary) -> str:
-    origin = "from each local midnight" if summary.emit == "day" else "after every reading"
-    lines = [f"Load, forecast {origin}: {extent(summary.load)}"]
-    lines += _aligned(method_rows(summary.load, with_l1=True))
-    if summary.peak:
-        lines += ["", f"Daily peak: {extent(summary.peak)}"]
-        lines += _aligned(method_rows(summary.peak, with_l1=False))
-    else:
-        lines += ["", f"Daily peak: {NO_PEAKS}"]
-    return "\n".join([*lines, "", *legend(summary), ""])
+    lines = []
+    for name, section in summary.sections.items():
+        title = f"Load, forecast {origin(summary)}" if name == "load" else TITLES[name]
+        lines.append(f"{title}: {extent(section) if section else NO_DAYS}")
+        lines += [*(_aligned(method_rows(section, name == "load")) if section else ()), ""]
+    return "\n".join([*lines, *legend(summary), ""])
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

@@ -11,7 +11,8 @@ from metercast.stream.common.settings import DAY, Settings
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
 from metercast.stream.monitor.feeder_status import FeederStatuses, ranked
-from metercast.stream.scoring.audit import Audit
+from metercast.stream.scoring.live_scores import LEAD_BANDS, LiveScores
+from metercast.stream.scoring.measures import COUNT, MODEL, below
 from metercast.stream.simulation.meters import STEP
 
 _BANDS = ((0.25, 0.75), (0.1, 0.9), (0.05, 0.95))
@@ -19,11 +20,11 @@ _FEEDERS = 5
 
 
 class DemoView(Observer):
-    """Follows `meter` on the day that begins at `start`, and audits every meter."""
+    """Follows `meter` on the day that begins at `start`, and scores every meter."""
 
     def __init__(self, settings: Settings, meter: str, start: int) -> None:
         self._levels, self._meter, self._start = settings.levels, meter, start
-        self._audit = Audit(settings)
+        self._scores = LiveScores(settings)
         self._quantiles: dict[float, Path] = {}
         self._median: Path = np.zeros(0)
         self._peak: dict[float, float] = {}
@@ -31,7 +32,7 @@ class DemoView(Observer):
         self._board = FeederStatuses()
 
     def on_result(self, result: Result) -> None:
-        self._audit.update(result)
+        self._scores.update(result)
         for status in result.feeders:
             self._board.put(0, status)
         meter, forecasts, learned = (
@@ -65,14 +66,14 @@ class DemoView(Observer):
             f"actual {self._actual.max():.2f}"
         )
 
-        scores = self._audit.scores
-        scored = scores.scored.sum()
-        below = dict(zip(self._levels, scores.covered.sum(axis=0) / scored, strict=True))
+        sums = self._scores.sums.scored[: len(LEAD_BANDS), MODEL].sum(axis=0)
+        scored = int(sums[COUNT])
+        shares = dict(zip(self._levels, below(sums) / scored, strict=True))
         console.print(
             f"\n[bold]Day-ahead coverage[/] of {scored:,} simulated readings, warm-up included"
         )
         for low, high in _BANDS:
-            console.print(f"  the {high - low:.0%} band held {below[high] - below[low]:.1%}")
+            console.print(f"  the {high - low:.0%} band held {shares[high] - shares[low]:.1%}")
         self._show_feeders(console)
         console.print()
 

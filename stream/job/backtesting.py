@@ -25,7 +25,7 @@ def run_backtest(
     page = None if options.report is None else Output(options.report, "--report")
     batches = endpoints.open_source(options.sources, options.reading, True, progress.reach)
 
-    from metercast.stream.backtest.meter_scores import Scorer
+    from metercast.stream.backtest.meter_scores import MeterScores
     from metercast.stream.backtest.summary import summarise
     from metercast.stream.inputs.sites_file import read_sites
 
@@ -33,18 +33,18 @@ def run_backtest(
     regions = SiteMap(
         {name: Site(region=site.region) for name, site in read_sites(options.sites).items()}
     )
-    scorer = Scorer(options.settings, options.warm_up)
+    scores = MeterScores(options.settings, options.warm_up)
     with open_job(options, regions, control, progress, [options.report]) as job:
-        job.run(batches, NullSink(), [scorer])
+        job.run(batches, NullSink(), [scores])
         job.require_readings(options.sources)
         job.summarise()
     if control.stopping.is_set():
         return None
-    summary = summarise(scorer, list(map(printable, options.sources)), job.rejects.counts.total())
+    summary = summarise(scores, list(map(printable, options.sources)), job.rejects.counts.total())
     if page:
         from metercast.stream.backtest.report import render
 
         with closing(page):
-            page.write(render(summary, scorer).encode())
+            page.write(render(summary, scores).encode())
         log.info("wrote %s", options.report)
     return summary

@@ -16,15 +16,16 @@ from metercast.stream.common.readings import Reason, Reject
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_STALE
+from metercast.stream.engine.meters.plan import PREDICT
 from metercast.stream.engine.observer import Observer
-from metercast.stream.engine.results import Result
+from metercast.stream.engine.results import DAILY_KINDS, Result
 from metercast.stream.monitor.accuracy_metrics import Accuracy
 from metercast.stream.monitor.activity import Activity
 from metercast.stream.monitor.feeder_metrics import FeederMetrics
 from metercast.stream.monitor.feeder_status import FeederStatuses
 from metercast.stream.monitor.status_tracker import Statuses
 from metercast.stream.monitor.watch import Watch
-from metercast.stream.scoring.live_scores import Audits
+from metercast.stream.scoring.live_scores import LiveScores
 
 _DURATION_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
@@ -47,7 +48,8 @@ class Metrics(Observer):
         self._forecasts = forecasts = Counter(
             "metercast_forecasts_total", "Forecasts emitted.", ["kind"], registry=registry
         )
-        self._load_forecasts, self._peaks = forecasts.labels("load"), forecasts.labels("peak")
+        kinds = {PREDICT: "load", **DAILY_KINDS}
+        self._records = {kind: forecasts.labels(name) for kind, name in kinds.items()}
         degraded = Counter(
             "metercast_weather_degraded_forecasts_total",
             "Load forecasts made with missing or stale weather.",
@@ -74,8 +76,8 @@ class Metrics(Observer):
             buckets=_DURATION_BUCKETS,
             registry=registry,
         )
-        self._audit = Audits(settings)
-        self._accuracy = Accuracy(self._audit, settings.levels)
+        self._scores = LiveScores(settings)
+        self._accuracy = Accuracy(self._scores, settings)
         self._activity, self._watch = Activity(), Watch(watch, settings.levels)
         self._operation = _Operation()
         self.board = FeederStatuses(sites)
@@ -104,15 +106,15 @@ class Metrics(Observer):
             self._rejects.labels(reason).inc(number)
 
     def on_result(self, result: Result) -> None:
-        self._audit.update(result)
+        self._scores.update(result)
         self._activity.update(result)
         self._watch.update(result)
         self._statuses.update(result)
         self._feeders.count(result.notes)
         self._censored.inc(int(result.learned["censored"].sum()))
         self._readings.inc(len(result.learned))
-        self._load_forecasts.inc(len(result.forecasts))
-        self._peaks.inc(len(result.peaks))
+        for kind, counter in self._records.items():
+            counter.inc(int((result.records["kind"] == kind).sum()))
         if self._has_weather:
             for status, counter in self._degraded.items():
                 counter.inc(int((result.forecasts["weather"] == status).sum()))
@@ -142,7 +144,7 @@ class Metrics(Observer):
         self._operation.lag = messages
 
     def on_release(self, engine: int) -> None:
-        self._audit.release(engine)
+        self._scores.release(engine)
         self._activity.release(engine)
         self._watch.release(engine)
         self._statuses.release(engine)

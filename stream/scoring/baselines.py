@@ -2,59 +2,51 @@
 
 import numpy as np
 
+from metercast.models.compiling.arrays import scratch
 from metercast.models.compiling.jit import inner
 from metercast.stream.scoring.series import (
     BASELINE_DAYS,
-    EMPIRICAL,
+    DAYS_KNOWN,
     LAST_WEEK,
+    QUANTILES,
+    USUAL_MEAN,
+    USUAL_MEDIAN,
     YESTERDAY,
-    SeriesScores,
+    Series,
+    outcome_at,
 )
-
-NEVER = 2**62
 
 
 @inner
 def forecast_baselines(
-    book: SeriesScores,
-    position: int,
-    first_lag: int,
-    issued: int,
-    levels: np.ndarray,
-    sample: np.ndarray,
-    out: np.ndarray,
-) -> int:
-    """Fill each baseline's row of `out` with its quantiles, then its median.
+    series: Series, position: int, first_lag: int, levels: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill the baselines' columns of one step. A baseline with nothing to draw on gives NaN.
 
-    They draw on this slot of the 28 days from `first_lag` days back, as far as those readings
-    had arrived at the order `issued`. A baseline with nothing to draw on gives NaN. Returns
-    the order after which every forecast gets the same answer.
+    They draw on the same time of day on 28 days, of which the latest is `first_lag` days back. They
+    are made at the same moment as the model's forecast, so they know no more than it did.
     """
+    ascending = scratch(BASELINE_DAYS, np.float64)
     yesterday = last_week = np.nan
-    count = settled = 0
+    count, total = 0, 0.0
     for lag in range(first_lag, first_lag + BASELINE_DAYS):
-        wanted = position - lag * book.state[0].period
-        past = book.past[wanted % len(book.past)]
-        if past.position != wanted or not past.order:
-            continue
-        settled = max(settled, past.order if past.order < issued else NEVER)
-        value = past.value if past.order < issued else past.first_value
-        if past.first_order > issued or np.isnan(value):
+        value = np.float64(outcome_at(series, position - lag * series.header.period))
+        if not np.isfinite(value):
             continue
         if not count:
             yesterday = value
         if lag % 7 == 0 and np.isnan(last_week):
             last_week = value
         place = count
-        while place and sample[place - 1] > value:
-            sample[place] = sample[place - 1]
+        while place and ascending[place - 1] > value:
+            ascending[place] = ascending[place - 1]
             place -= 1
-        sample[place] = value
-        count += 1
-    for k in range(len(levels) + 1):
-        out[YESTERDAY, k], out[LAST_WEEK, k] = yesterday, last_week
-        out[EMPIRICAL, k] = _quantile(sample, count, levels[k] if k < len(levels) else 0.5)
-    return settled
+        ascending[place] = value
+        count, total = count + 1, total + value
+    out[YESTERDAY], out[LAST_WEEK], out[DAYS_KNOWN] = yesterday, last_week, count
+    out[USUAL_MEDIAN], out[USUAL_MEAN] = _quantile(ascending, count, 0.5), total / count
+    for k in range(len(levels)):
+        out[QUANTILES + len(levels) + k] = _quantile(ascending, count, levels[k])
 
 
 @inner

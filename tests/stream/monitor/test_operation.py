@@ -6,7 +6,8 @@ from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.monitor.prometheus import Metrics
 from metercast.stream.monitor.web import Readiness, create_app
-from metercast.stream.scoring.live_scores import Audits
+from metercast.stream.scoring.live_scores import LiveScores
+from metercast.stream.scoring.measures import COUNT, MODEL, below
 from support.engine import batch, load, series
 
 
@@ -36,7 +37,7 @@ def test_an_outage_is_not_ready():
 
 def test_engines_that_share_slot_numbers_are_scored_apart():
     settings = Settings()
-    together, alone = Audits(settings), [Audits(settings), Audits(settings)]
+    together, alone = LiveScores(settings), [LiveScores(settings), LiveScores(settings)]
     engines = [Engine(settings), Engine(settings)]
     for at in range(0, 200, 20):
         for index, engine in enumerate(engines):
@@ -44,5 +45,5 @@ def test_engines_that_share_slot_numbers_are_scored_apart():
                 together.update(result)
                 alone[index].update(result)
     together.release(engines[0].id)
-    assert together.scores.scored.sum() > 0
-    assert (together.scores.covered == sum(audit.scores.covered for audit in alone)).all()
+    assert together.sums.scored[:, MODEL, COUNT].sum() > 0
+    assert (below(together.sums.scored) == sum(below(each.sums.scored) for each in alone)).all()
