@@ -2,7 +2,7 @@
 
 import io
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import matplotlib
@@ -21,7 +21,7 @@ _BLUE = "#0b63b6"
 _COLOURS = dict(
     zip(LABELS, (_BLUE, "#1a8f5c", "#1a8f5c", "#c98500", "#a8508f", "#555555"), strict=True)
 )
-_MOST_BANDS = 3
+_BAND_COLOURS = ("#d3e4f5", "#aecdec", "#84b3e1")
 _UNITS = {
     "peak": "Peak, kWh per interval",
     "energy": "kWh per day",
@@ -45,29 +45,39 @@ def fan(
     y = np.insert(rows.repeat(2, axis=0), gaps, np.nan, axis=0).T
 
     axes = _axes(size)
-    pairs = len(levels) // 2
-    for rank, k in enumerate(
-        np.unique(np.linspace(0, pairs - 1, min(pairs, _MOST_BANDS), dtype=int))
-    ):
-        label = f"{100 * levels[k]:g}–{100 * levels[-1 - k]:g}%"
-        colour = ("#d3e4f5", "#aecdec", "#84b3e1")[rank]
-        axes.fill_between(x, y[k], y[len(levels) - 1 - k], color=colour, lw=0, label=label)
-    if 0.5 in levels:
-        axes.plot(x, y[levels.index(0.5)], color=_BLUE, lw=1, label="Median")
-    elif not pairs:
-        axes.plot(x, y[0], color=_BLUE, lw=1, label=f"{100 * levels[0]:g}%")
+    draw_bands(axes, x, dict(zip(levels, y[:-1], strict=True)))
     axes.plot(x, y[-1], color="#111111", lw=1, label="Actual")
-    clock = UTC if daily else ZoneInfo(zone)  # the times of daily figures are local already
-    locator = dates.AutoDateLocator(clock, minticks=3, maxticks=10 if size == WIDE else 6)
-    formatter = dates.ConciseDateFormatter(locator, clock, show_offset=False)
+    clock = "UTC" if daily else zone  # the times of daily figures are local already
+    label_times(axes, clock, most_ticks=10 if size == WIDE else 6)
+    years = sorted(
+        {str(datetime.fromtimestamp(int(time), ZoneInfo(clock)).year) for time in times[[0, -1]]}
+    )
+    axes.set_xlabel(f"Local {'day' if daily else 'time'} ({zone}), {'–'.join(years)}")
+    axes.set_ylabel(_UNITS.get(name, f"kWh per {duration(series.step)}"))
+    return _svg(axes)
+
+
+def draw_bands(axes: Axes, times: np.ndarray, quantiles: dict[float, np.ndarray]) -> None:
+    """Up to three bands between pairs of levels, and the median."""
+    levels, pairs = list(quantiles), len(quantiles) // 2
+    chosen = np.unique(np.linspace(0, pairs - 1, min(pairs, len(_BAND_COLOURS)), dtype=int))
+    for colour, k in zip(_BAND_COLOURS, chosen, strict=False):
+        low, high = levels[k], levels[-1 - k]
+        label = f"{100 * low:g}–{100 * high:g}%"
+        axes.fill_between(times, quantiles[low], quantiles[high], color=colour, lw=0, label=label)
+    if 0.5 in levels:
+        axes.plot(times, quantiles[0.5], color=_BLUE, lw=1, label="Median")
+    elif not pairs:
+        axes.plot(times, quantiles[levels[0]], color=_BLUE, lw=1, label=f"{100 * levels[0]:g}%")
+
+
+def label_times(axes: Axes, zone: str, most_ticks: int) -> None:
+    locator = dates.AutoDateLocator(ZoneInfo(zone), minticks=3, maxticks=most_ticks)
+    formatter = dates.ConciseDateFormatter(locator, ZoneInfo(zone), show_offset=False)
     formatter.formats[2] = "%d %b"
     formatter.zero_formats[2:4] = ["%d %b", "%d %b"]
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.margins(x=0)
-    years = sorted({str(datetime.fromtimestamp(int(time), clock).year) for time in times[[0, -1]]})
-    axes.set_xlabel(f"Local {'day' if daily else 'time'} ({zone}), {'–'.join(years)}")
-    axes.set_ylabel(_UNITS.get(name, f"kWh per {duration(series.step)}"))
-    return _svg(axes)
 
 
 def calibration(section: Section, levels: tuple[float, ...]) -> str:

@@ -13,19 +13,22 @@ from typing import TYPE_CHECKING
 from metercast.stream.common.settings import Emit
 from metercast.stream.common.sites import SiteMap, feeders_of
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.job import endpoints
+from metercast.stream.job import endpoints, targets
 from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.job_options import ForecastOptions, RunOptions
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
 if TYPE_CHECKING:
+    from metercast.stream.engine.observer import Observer
     from metercast.stream.job.runner import Job
 
 log = logging.getLogger(__name__)
 
 
-def run_job(options: RunOptions, control: Control, progress: Progress) -> None:
+def run_job(
+    options: RunOptions, control: Control, progress: Progress, observers: Sequence["Observer"] = ()
+) -> "Job":
     """Forecast to the end of the sources, or until `control` stops the job."""
     control.expected = options.is_live and not options.stop_at_end
     sites, reading = read_feeders(options)
@@ -34,7 +37,7 @@ def run_job(options: RunOptions, control: Control, progress: Progress) -> None:
         if options.group.name is not None:
             worker = WorkerOptions(
                 endpoints.only_topic(sources, reading),
-                KafkaUrl.parse(out),
+                KafkaUrl.parse(out or ""),
                 options.group.name,
                 stop_at_end=options.stop_at_end,
                 reading=reading,
@@ -48,22 +51,24 @@ def run_job(options: RunOptions, control: Control, progress: Progress) -> None:
             inputs = Inputs(sources, reading, progress.reach)
             folder = stack.enter_context(closing(Folder(options.state)))
             folder.lock()
-            sink = endpoints.open_resumed_sink(out, folder.path)
+            sink = targets.open_resumed_sink(out, options.format, options.settings, folder)
         else:
             batches = endpoints.open_source(sources, reading, options.stop_at_end, progress.reach)
-            sink = endpoints.open_sink(out)
+            sink = targets.open_sink(
+                out, options.format, options.settings, reading.by_time, options.inputs
+            )
 
         job = stack.enter_context(open_job(options, sites, control, progress, [out]))
         if options.listen:
             job.listen(options.listen, options.watch)
         if options.group.name is not None:
-            job.work(worker)
+            job.work(worker, observers)
             may_be_empty = True
         elif options.state is not None:
-            job.resume(folder, inputs, sink, options.checkpoint_every)
+            job.resume(folder, inputs, sink, options.checkpoint_every, observers)
             may_be_empty = bool(inputs.fresh or inputs.skipped)  # its rows are known, or they wait
         else:
-            job.run(batches, sink)
+            job.run(batches, sink, observers)
             may_be_empty = is_kafka(sources[0]) and not job.rejects.counts  # unlike a file
         if not may_be_empty:
             job.require_readings(sources)
@@ -73,6 +78,7 @@ def run_job(options: RunOptions, control: Control, progress: Progress) -> None:
             )
         job.summarise()
         job.keep_serving()
+    return job
 
 
 def read_feeders(options: ForecastOptions) -> tuple[SiteMap, ReadOptions]:

@@ -1,20 +1,18 @@
-"""Turns the SOURCE and --out of a command line into batches of readings and a sink."""
+"""Turns the sources of a job into batches of readings, and checks the paths that it is given."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.table_source import TableSource, is_whole
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
-from metercast.stream.outputs.sinks import FileSink, Output, overwrites
+from metercast.stream.outputs.sinks import Output, overwrites
 
 if TYPE_CHECKING:
     from metercast.stream.common.readings import Readings
-    from metercast.stream.engine.pipeline import Sink
 
 
 def check_files(sources: Sequence[str], command: str) -> None:
@@ -68,23 +66,6 @@ def only_topic(sources: Sequence[str], options: ReadOptions) -> KafkaUrl:
         raise InputError("a Kafka topic must be the only SOURCE")
     options.check_for_topic()
     return KafkaUrl.parse(sources[0])
-
-
-def open_resumed_sink(out: str, folder: Path) -> "Sink":
-    """Only a regular file can be cut back to a checkpoint."""
-    if out == "-" or is_kafka(out) or (os.path.exists(out) and not os.path.isfile(out)):
-        return open_sink(out)
-    from metercast.stream.state.resumed_output import ResumedFile
-
-    return ResumedFile(out, folder)
-
-
-def open_sink(out: str) -> "Sink":
-    if not is_kafka(out):
-        return FileSink(out)
-    from metercast.stream.kafka.sink import TopicSink
-
-    return TopicSink(KafkaUrl.parse(out))
 
 
 @contextmanager

@@ -7,12 +7,13 @@ from typing import Any, Self
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.options import from_keywords, option
-from metercast.stream.common.settings import DAY, Emit, Settings, parse_duration
+from metercast.stream.common.settings import DAY, Emit, ModelName, Settings, parse_duration
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints, machine
 from metercast.stream.kafka.url import is_kafka
 from metercast.stream.kafka.worker.worker_options import GroupOptions
 from metercast.stream.monitor.address import Address
+from metercast.stream.outputs.output_format import OutputFormat
 
 
 def _duration(flag: str) -> Any:
@@ -43,10 +44,12 @@ class ForecastOptions(InputOptions):
 
     settings: Settings = field(default_factory=Settings)
     weather: str | None = option(
-        None, "SOURCE", "A file or topic of timestamp,temperature[,issued_at][,region]."
+        None,
+        "SOURCE",
+        "A file or topic of timestamp, temperature, irradiance, issued_at and region.",
     )
     sites: str | None = option(
-        None, "FILE", "A file of meter,feeder[,latitude,longitude,region,feeder_limit_kw]."
+        None, "FILE", "A file of each meter's feeder, limits, coordinates and weather region."
     )
 
     @classmethod
@@ -72,7 +75,12 @@ class ForecastOptions(InputOptions):
 
 @dataclass(frozen=True)
 class RunOptions(ForecastOptions):
-    out: str = option("-", "TARGET", "A file of JSON lines, - or kafka://host:port/topic.")
+    """Without `out` nothing is written. The command line makes it standard output."""
+
+    out: str | None = option(None, "TARGET", "A file, - or kafka://host:port/topic.")
+    format: OutputFormat | None = option(
+        None, None, "The format of --out. Default: by its suffix, and otherwise jsonl."
+    )
     listen: Address | None = option(
         None,
         "HOST:PORT",
@@ -96,14 +104,19 @@ class RunOptions(ForecastOptions):
     def __post_init__(self) -> None:
         if self.watch and self.listen is None:
             raise InputError("--watch adds to /metrics, which needs --listen")
-        endpoints.check_distinct(self.inputs, self.out)
+        out = self.out or ""
+        if self.format not in (None, OutputFormat.JSONL) and is_kafka(out):
+            raise InputError(f"a topic takes JSON records; --format {self.format} needs a file")
+        if self.format is OutputFormat.PARQUET and out == "-":
+            raise InputError("--format parquet needs a file as --out")
+        endpoints.check_distinct(self.inputs, out)
         super().__post_init__()
         if self.state is not None and any(map(is_kafka, self.sources)):
             raise InputError(
                 "--state DIR is for files and pipes; to keep state while reading a topic, "
                 "give --group NAME and a Kafka --out"
             )
-        if self.group.name is not None and not (is_kafka(self.sources[0]) and is_kafka(self.out)):
+        if self.group.name is not None and not (is_kafka(self.sources[0]) and is_kafka(out)):
             raise InputError(
                 "--group needs a Kafka topic as both SOURCE and --out; for files, use --state DIR"
             )
@@ -112,6 +125,7 @@ class RunOptions(ForecastOptions):
 @dataclass(frozen=True)
 class BacktestOptions(ForecastOptions):
     report: str | None = option(None, "FILE.html", "Write a page of charts that works offline.")
+    compare: ModelName | None = option(None, None, "Score this model too, side by side.")
     warm_up: int = option(
         7 * DAY,
         "DURATION",
@@ -127,6 +141,8 @@ class BacktestOptions(ForecastOptions):
     def __post_init__(self) -> None:
         if self.settings.emit is Emit.LAST:
             raise InputError("--emit last leaves no readings to score against; use day or reading")
+        if self.compare is self.settings.model:
+            raise InputError(f"--compare {self.compare} names the model that is scored anyway")
         endpoints.check_files(self.sources, "backtest")
         super().__post_init__()
         if self.report is not None:

@@ -5,6 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Reason, Reject
@@ -42,7 +43,9 @@ class RejectLog:
         self.tick()
         rejects = list(rejects)
         if self._file and rejects:
-            self._file.write("".join(map(_as_line, rejects)).encode())
+            self._file.write(
+                "".join(json.dumps(as_record(each)) + "\n" for each in rejects).encode()
+            )
         for reject in rejects:
             reason = reject.reason
             self.counts[reason] += 1
@@ -65,9 +68,7 @@ class RejectLog:
             self._renew()
 
     def summary(self) -> str:
-        """For instance `3 rejected (2 late, 1 bad_value)`."""
-        reasons = ", ".join(f"{n:,} {reason}" for reason, n in self.counts.most_common())
-        return f"{self.counts.total():,} rejected" + (f" ({reasons})" if reasons else "")
+        return summary_of(self.counts)
 
     def nothing_usable(self, sources: Sequence[str]) -> InputError:
         names = ", ".join("standard input" if source == "-" else source for source in sources)
@@ -85,12 +86,17 @@ class RejectLog:
         self._period_start = self._clock()
 
 
-def _as_line(reject: Reject) -> str:
-    record = {
+def summary_of(counts: Counter[Any]) -> str:
+    """For instance `3 rejected (2 late, 1 bad_value)`."""
+    reasons = ", ".join(f"{n:,} {reason}" for reason, n in counts.most_common())
+    return f"{counts.total():,} rejected" + (f" ({reasons})" if reasons else "")
+
+
+def as_record(reject: Reject) -> dict[str, Any]:
+    return {
         "source": reject.origin.name,
         "place": reject.place,
         "reason": reject.reason,
         "detail": reject.detail,
         "text": reject.raw.decode(errors="backslashreplace"),
     }
-    return json.dumps(record) + "\n"

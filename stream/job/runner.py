@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.readings import Readings, Reject
-from metercast.stream.common.settings import Settings
+from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
 from metercast.stream.common.wording import count
@@ -20,10 +20,11 @@ from metercast.stream.job.compilation import announce_compilation
 from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.feeder_log import FeederLog
 from metercast.stream.job.reject_log import RejectLog
+from metercast.stream.job.stepwise import StepwisePipeline
 from metercast.stream.job.weather_log import WeatherLog
 from metercast.stream.job.weather_source import following
 from metercast.stream.monitor.address import Address
-from metercast.stream.outputs.sinks import Output
+from metercast.stream.outputs.sinks import NullSink, Output
 
 if TYPE_CHECKING:
     from metercast.stream.kafka.worker.worker_options import WorkerOptions
@@ -59,7 +60,7 @@ class Job(Observer):
             progress,
             live,
         )
-        self._engine = Engine(settings, weather, sites=sites)
+        self.engine = Engine(settings, weather, sites=sites)
         self._has_weather = weather is not None and weather.given
         self._observers: list[Observer] = [self]
         self._server: Server | None = None
@@ -89,7 +90,7 @@ class Job(Observer):
             Readiness(self._control.stopping),
         )
         sites: dict[str, Site] = {}
-        if feeder_set := self._engine.feeder_set:
+        if feeder_set := self.engine.feeder_set:
             for layout in feeder_set.layouts.values():
                 sites.update(zip(layout.members, layout.sites, strict=True))
         self._metrics = Metrics(registry, self._settings, self._has_weather, watch, sites)
@@ -114,8 +115,18 @@ class Job(Observer):
         self, batches: Iterator[Readings], sink: Sink, observers: Sequence[Observer] = ()
     ) -> None:
         """Forecast to the end of the source or until a signal, and close both source and sink."""
-        pipeline = Pipeline(self._engine, sink, self._watching(observers), self._live)
+        pipeline = Pipeline(self.engine, sink, self._watching(observers), self._live)
         self._drive(pipeline, batches, sink)
+
+    def learn(self, batches: Iterator[Readings], observers: Sequence[Observer] = ()) -> None:
+        """Take in history, for which no forecasts are wanted."""
+        with self._progress, announce_compilation(self._progress):
+            StepwisePipeline(self.engine, NullSink(), self._watching(observers)).learn(batches)
+
+    def forecast(self, horizon: Horizon | None, observers: Sequence[Observer]) -> None:
+        """Give the observers a forecast from each meter's latest reading."""
+        with self._progress, announce_compilation(self._progress):
+            StepwisePipeline(self.engine, NullSink(), self._watching(observers)).forecast(horizon)
 
     def resume(
         self,
@@ -129,10 +140,10 @@ class Job(Observer):
         from metercast.stream.state.durable import DurablePipeline
 
         watching = self._watching(observers)
-        pipeline = DurablePipeline(self._engine, sink, folder, inputs, every, watching, self._live)
-        with announce_compilation():
+        pipeline = DurablePipeline(self.engine, sink, folder, inputs, every, watching, self._live)
+        with announce_compilation(self._progress):
             batches = pipeline.restore()
-        if meters := len(self._engine):
+        if meters := len(self.engine):
             log.info(f"resuming {count(meters, 'meter')} from {folder.path}")
         if self._metrics:
             self._metrics.on_meters(meters)
@@ -143,8 +154,8 @@ class Job(Observer):
         """Be one of a group of Kafka workers."""
         from metercast.stream.kafka.worker.supervisor import run_worker
 
-        self._worker_meters, weather = 0, self._engine.weather
-        with self._progress, announce_compilation(), ExitStack() as stack:
+        self._worker_meters, weather = 0, self.engine.weather
+        with self._progress, announce_compilation(self._progress), ExitStack() as stack:
             if close := getattr(weather, "close", None):
                 stack.callback(close)
             watching = self._watching(observers)
@@ -157,8 +168,8 @@ class Job(Observer):
         with (
             closing(sink),
             self._progress,
-            announce_compilation(),
-            closing(following(self._engine.weather, batches)) as followed,
+            announce_compilation(self._progress),
+            closing(following(self.engine.weather, batches)) as followed,
         ):
             pipeline.run(followed, self._control.stopping)
 
@@ -174,7 +185,7 @@ class Job(Observer):
             self.weather_log.summarise()
         if self.feeder_log:
             self.feeder_log.summarise(saw_all=self._worker_meters is None)
-        meters = count((self._worker_meters or len(self._engine)) + self._evictions, "meter")
+        meters = count((self._worker_meters or len(self.engine)) + self._evictions, "meter")
         if self._evictions:
             meters += f" ({self._evictions:,} evicted)"
         overlap = f"{self.ignored:,} ignored as overlap, " if self.ignored else ""
@@ -210,7 +221,7 @@ class Job(Observer):
         self._control.defer()
         self.rejects.tick()
         if self._worker_meters is None:
-            self._note_evictions(self._engine.evictions - self._evictions)
+            self._note_evictions(self.engine.evictions - self._evictions)
         else:
             self._worker_meters = meters
 

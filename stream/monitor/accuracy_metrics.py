@@ -88,7 +88,7 @@ class Accuracy(Collector):
                     pinball(scored) / scored[:, [COUNT]],
                 ),
                 "mean_bias_ratio": (
-                    "Summed error of the mean forecast over the summed size of the scored readings.",
+                    "Summed error of the mean forecast over the summed size of the readings.",
                     scored[:, BIAS] / scored[:, SIZE],
                 ),
             }

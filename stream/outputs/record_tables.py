@@ -1,6 +1,6 @@
 """Results as Arrow tables, one for each kind of record, with the numbers of the JSON records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import datetime
 from typing import Any, get_args
 
@@ -34,18 +34,18 @@ class RecordTables:
             columns |= {name: _columns_of(kind, levels) for name, kind in FEEDER_KINDS.items()}
         self.schemas = {kind: pa.schema(own) for kind, own in columns.items()}
 
-    def of(self, result: Result) -> Iterator[tuple[str, pa.Table]]:
-        """The table of each kind that this result has records of."""
-        if len(result.forecasts):
+    def of(self, result: Result, kinds: Container[str]) -> Iterator[tuple[str, pa.Table]]:
+        """The table of each of these kinds, if the result has such records."""
+        if "load" in kinds and len(result.forecasts):
             yield "load", self._loads(result)
         for kind, name in DAILY_KINDS.items():
-            if len(records := result.records[result.records["kind"] == kind]):
+            if name in kinds and len(records := result.of_kind(kind)):
                 values = result.numbers[records["offset"] + np.arange(len(result.levels))[:, None]]
                 columns = [_stamps(records["start"]), _stamps(records["end"]), *rounded(values)]
                 yield name, self._table(name, [_names(result, records["meter"]), *columns])
         for name, kind in FEEDER_KINDS.items():
-            if records_of_kind := [each for each in result.notes if isinstance(each, kind)]:
-                yield name, self._feeder_table(name, records_of_kind)
+            if name in kinds and (own := [each for each in result.notes if isinstance(each, kind)]):
+                yield name, self._feeder_table(name, own)
 
     def _table(self, kind: str, columns: list[Any]) -> pa.Table:
         return pa.Table.from_arrays(columns, schema=self.schemas[kind])

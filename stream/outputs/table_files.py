@@ -1,4 +1,4 @@
-"""Writes records as CSV or Parquet: the load forecasts in one file, and each other kind beside it."""
+"""Writes CSV or Parquet: the load forecasts in one file, and each other kind beside it."""
 
 import logging
 import os
@@ -27,10 +27,8 @@ class TableFiles:
         self._tables, self.paths = tables, {"load": path}
         others = [kind for kind in tables.schemas if kind != "load"]
         if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-            log.warning(
-                "warning: only load forecasts are written; name a file with --out to get the %s records beside it",
-                " and ".join(others),
-            )
+            kinds = ", ".join(others)
+            log.warning("warning: other records (%s) need a file to go beside; give --out", kinds)
         else:
             self.paths |= {kind: path_beside(path, kind) for kind in others}
         writer = _CsvFile if form is OutputFormat.CSV else _ParquetFile
@@ -42,9 +40,8 @@ class TableFiles:
             self._begun = True
             for file in self._files.values():
                 file.begin()
-        for kind, table in self._tables.of(result):
-            if kind in self._files:
-                self._files[kind].write(table)
+        for kind, table in self._tables.of(result, self._files):
+            self._files[kind].write(table)
 
     def flush(self) -> None:
         """CSV is never held back, and Parquet cannot be read before it is closed."""

@@ -26,19 +26,20 @@ def backtest(
 ) -> None:
     """Replay files and score the forecasts against simple baselines.
 
-    Prints pinball loss, MAE and coverage for load and for daily peaks. For example:
+    Prints pinball loss, MAE and coverage for load and for the daily figures. For example:
 
     \b
     metercast backtest readings.csv --tz Europe/London --report report.html
     """
     chosen = BacktestOptions.of(sources, **keywords)
     endpoints.check_distinct(chosen.inputs, "-")
-    summary = run_backtest(chosen, context.obj, ProgressBar("Replaying"))
-    if summary is None:
+    done = run_backtest(chosen, context.obj, ProgressBar("Replaying"))
+    if done is None:
         raise typer.Exit(context.obj.status)
 
     import msgspec
 
     from metercast.stream.backtest.score_tables import as_text
 
+    summary, _ = done
     Output("-").write(msgspec.json.encode(summary) + b"\n" if json else as_text(summary).encode())

@@ -4,7 +4,7 @@ import os
 import shlex
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import combinations
+from itertools import combinations, islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,16 +15,19 @@ from metercast.stream.cli.progress import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.settings import DAY, Emit, Settings
+from metercast.stream.common.settings import DAY, Daily, Emit, Settings
 from metercast.stream.common.wording import count
-from metercast.stream.job import endpoints, machine
+from metercast.stream.job import machine
 from metercast.stream.job.job_options import RunOptions
+from metercast.stream.job.targets import open_sink
 from metercast.stream.monitor.address import Address
 from metercast.stream.outputs.sinks import NullSink, Output
 
 if TYPE_CHECKING:
     from metercast.stream.common.readings import Readings
 
+_STEP = 1800  # of the simulation, which is slow to import
+_SCORED_DAYS = 3  # a live demo forecasts the end of its history too, so that it starts with scores
 _LIVE_DAYS = 1800  # a day of the wall clock, at an interval a second
 
 
@@ -61,8 +64,8 @@ def demo(
 ) -> None:
     """Forecast a simulated fleet and show how it did.
 
-    Simulated homes, shops, solar homes, feeders and weather go through the engine of
-    `run --emit day`.
+    Simulated homes, shops, solar homes, feeders and weather go through the engine of `run`. With
+    --live, each reading brings a new forecast.
     """
     shutdown: Shutdown = context.obj
     listen, threads = keywords["listen"], keywords["threads"]
@@ -81,7 +84,13 @@ def demo(
     saved_weather = None if save_weather is None else Output(save_weather, "--save-weather")
     saved_sites = None if save_sites is None else Output(save_sites, "--save-sites")
     saved = None if save_readings is None else Output(save_readings, "--save-readings")
-    sink = NullSink() if out is None else endpoints.open_sink(out)
+    settings = Settings(
+        emit=Emit.READING if live else Emit.DAY,
+        interval=_STEP,
+        daily=tuple(Daily) if live else (Daily.PEAK,),
+        threads=threads or machine.default_threads(),
+    )
+    sink = open_sink(out, None, settings, has_feeders=True)
     stdout_taken = "-" in targets.values()
     bar = ProgressBar("Forecasting", wanted=not (live or (stdout_taken and os.isatty(1))))
 
@@ -108,9 +117,12 @@ def demo(
             bar.reach(day / days)
             yield batch
 
+    simulated = simulation.simulate(meters, days + _LIVE_DAYS, seed)
+    faulty = (simulation.with_faults(batch, days - 1) for batch in simulated)
+    history = max(days - _SCORED_DAYS, 0)
+
     def moving(url: str) -> Iterator["Readings"]:
-        for day, batch in enumerate(simulation.simulate(meters, days + _LIVE_DAYS, seed)):
-            batch = simulation.with_faults(batch, days - 1)
+        for day, batch in enumerate(faulty, history):
             if day < days:
                 yield batch
                 continue
@@ -120,14 +132,13 @@ def demo(
                 yield simulation.rows_of(batch, batch.time == stamp)
                 shutdown.stopping.wait(1)
 
-    settings = Settings(
-        emit=Emit.DAY, interval=simulation.STEP, threads=threads or machine.default_threads()
-    )
     view = DemoView(settings, simulation.meter_names(1)[0], simulation.START + (days - 1) * DAY)
     job = Job(settings, shutdown, bar, live, weather, sites=sites)
     with job, closing(saved or NullSink()):
         url = job.listen(address, simulated=True) if address else ""
         say(f"simulating {count(meters, 'meter')} and weather for {days} days; none of it is real")
+        if live:
+            job.learn(islice(faulty, history))
         job.run(moving(url) if live else batches(), sink, [] if live else [view])
         if not (live or shutdown.stopping.is_set()):
             view.show(stderr=stdout_taken)

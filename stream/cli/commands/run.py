@@ -11,7 +11,7 @@ from metercast.stream.job.assembly import run_job
 from metercast.stream.job.job_options import RunOptions
 
 
-@options.takes(RunOptions)
+@options.takes(RunOptions, out="-")
 def run(
     context: typer.Context,
     sources: Annotated[
@@ -24,10 +24,10 @@ def run(
 ) -> None:
     """Forecast every meter in files or a Kafka topic.
 
-    Forecasts are JSON lines with quantiles, the L1-median path and each day's peak. For example:
+    A forecast has quantiles, the L1-median path and the mean. Each day also gets its peak.
 
     \b
-    metercast run readings.csv --tz Europe/London --emit day --out forecasts.jsonl
+    metercast run readings.csv --tz Europe/London --emit day --out forecasts.csv
     """
     chosen = RunOptions.of(sources, **keywords)
     bar = ProgressBar("Forecasting", wanted=not (chosen.out == "-" and os.isatty(1)))
