@@ -69,7 +69,8 @@ class Backtest:
     def _repr_html_(self) -> str:
         """A frame keeps the report's styles apart from the notebook's."""
         style = "width: 100%; height: 45rem; border: 0"
-        return f'<iframe sandbox title="Backtest" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        page = html.escape(self.html)
+        return f'<iframe sandbox title="Backtest" style="{style}" srcdoc="{page}"></iframe>'
 
     def _frame(self, rows: Iterable[dict[str, Any]]) -> Any:
         return self._style.frame(pa.Table.from_pylist(list(rows)), self._summary.tz)

@@ -1,5 +1,6 @@
 """What all calls of the Python interface share: their options, and the frames that they return."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -30,8 +31,10 @@ def keywords_for(group: type, given: dict[str, Any], **defaults: Any) -> dict[st
     """What the caller gave wins over the file named by `config`, which wins over `defaults`."""
     given = dict(given)
     if (config := given.pop("config", None)) is not None:
-        known = options_of(group)
-        defaults |= {key: value for key, value in read_config(config).items() if key in known}
+        from metercast.stream.cli.app import config_keywords  # one file serves every command
+
+        configured = read_config(os.fspath(config), config_keywords())
+        defaults |= {key: value for key, value in configured.items() if key in options_of(group)}
     for name in ("weather", "sites"):
         if given.get(name) is not None:
             given[name] = as_source(given[name], name)

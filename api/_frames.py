@@ -88,7 +88,7 @@ class FrameStyle:
         return next((zone for zone in zones if zone and zone in available_timezones()), None)
 
     def frame(self, table: pa.Table, zone: str) -> Any:
-        """Stamps are in `zone`. A frame with Nixtla's keys gets those back too, in its own types."""
+        """Stamps are in `zone`. A frame with Nixtla's keys gets those too, in its own types."""
         for index, column in enumerate(table.schema):
             if pa.types.is_timestamp(column.type):
                 stamps = table[index].cast(pa.timestamp(self._stamp_unit(), zone))

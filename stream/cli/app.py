@@ -5,12 +5,14 @@ from typing import Annotated
 import typer
 
 from metercast.stream.cli.commands.backtest import backtest
+from metercast.stream.cli.commands.compile import compile_code
 from metercast.stream.cli.commands.convert import convert
 from metercast.stream.cli.commands.demo import demo
 from metercast.stream.cli.commands.feed import feed
 from metercast.stream.cli.commands.run import run
 from metercast.stream.cli.commands.state import state
 from metercast.stream.cli.commands.view import view
+from metercast.stream.cli.config import known_keywords
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +23,13 @@ app = typer.Typer(
 )
 for command in (demo, run, backtest, convert, feed, view):
     app.command()(command)
+app.command("compile")(compile_code)
 app.add_typer(state, name="state")
+
+
+def config_keywords() -> set[str]:
+    """The keys that a `--config` file may have."""
+    return known_keywords(typer.main.get_command(app))
 
 
 def _print_version(wanted: bool) -> None:

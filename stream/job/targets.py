@@ -50,13 +50,23 @@ def open_resumed_sink(
         return open_sink(out, form, settings, False)
     from metercast.stream.state.resumed_output import ResumedFile
 
-    if form is None and not _began_as_json(out, folder):
-        form = OutputFormat.by_suffix(out)
-    if form not in (None, OutputFormat.JSONL):
+    chosen = form or OutputFormat.by_suffix(out)
+    if chosen is not OutputFormat.JSONL and (form or not _began_as_json(out, folder)):
         raise InputError(
-            f"--state cannot resume {form} output exactly; write JSON lines, with a name that "
+            f"--state cannot resume {chosen} output exactly; write JSON lines, with a name that "
             "ends in .jsonl or with --format jsonl"
         )
     if out == "-" or (os.path.exists(out) and not os.path.isfile(out)):
         return FileSink(out)
     return ResumedFile(out, folder.path)
+
+
+def _began_as_json(out: str, folder: "Folder") -> bool:
+    """Whether the state's last run wrote to this path, which was JSON lines whatever its suffix."""
+    from metercast.stream.state.cursor import Cursor
+
+    folder.load()
+    written = Cursor.of(folder.newest.content).output
+    path = os.fsencode(os.path.realpath(out))
+    relative = os.path.relpath(path, os.fsencode(folder.path.resolve()))
+    return written is not None and (written.path == path or written.relative == relative)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.common.spreadsheet import as_text
+from metercast.stream.common.spreadsheet import as_spreadsheet_text
 from metercast.stream.engine.results import Result
 from metercast.stream.outputs.output_format import OutputFormat, path_beside
 from metercast.stream.outputs.record_tables import STAMP, RecordTables
@@ -81,7 +81,8 @@ def _cells(column: pa.Array) -> pa.Array:
         texts = pc.strftime(encoded.dictionary.cast(pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ")
     else:
         texts = pa.array(
-            [_quoted(as_text(text)) for text in encoded.dictionary.to_pylist()], pa.string()
+            [_quoted(as_spreadsheet_text(text)) for text in encoded.dictionary.to_pylist()],
+            pa.string(),
         )
     return texts.take(encoded.indices).fill_null("")
 

@@ -1,0 +1,150 @@
+"""A fleet of meters that lives on between calls."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+from metercast._calls import RejectCollector, TableCollector, keywords_for
+from metercast._frames import FrameStyle, as_source, as_sources
+from metercast._notices import ProgressLine
+from metercast.stream.common.errors import InputError
+from metercast.stream.common.options import from_keywords, options_of
+from metercast.stream.common.settings import Settings
+from metercast.stream.common.wording import count
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.job import endpoints
+from metercast.stream.job.assembly import open_job, read_feeders
+from metercast.stream.job.control import Control
+from metercast.stream.job.job_options import ForecastOptions
+from metercast.stream.job.weather_source import open_weather
+from metercast.stream.kafka.url import is_kafka
+from metercast.stream.state.engine_folder import load_engine, save_engine, stored_options
+
+_ABOUT_DATA = options_of(ReadOptions).keys() - options_of(Settings).keys()
+
+
+class Fleet:
+    """The models of many meters, which learn readings as they come and forecast on request.
+
+    Parameters
+    ----------
+    progress
+        Whether to show progress, as for `metercast.forecast`.
+    **options
+        The options of `metercast run` that describe the forecasts and the data, such as `tz`,
+        `country`, `horizon`, `quantiles`, `daily`, `weather` and `sites`.
+
+    Attributes
+    ----------
+    rejects
+        A frame of the rows that the latest `learn` could not use, or None before the first.
+    """
+
+    def __init__(self, *, progress: bool | None = None, **options: Any) -> None:
+        self._keywords = keywords_for(ForecastOptions, options)
+        self._options = chosen = ForecastOptions.of([], **self._keywords)
+        if chosen.rejects is not None:
+            raise InputError("a Fleet writes no file of rejects; read its attribute `rejects`")
+        _check_whole(chosen.weather)
+        self._sites, self._reading = read_feeders(chosen)
+        self._progress, self._style = ProgressLine(progress), FrameStyle()
+        with open_job(chosen, self._sites, Control(), self._progress) as job:
+            self._job = job
+        self.rejects: Any = None
+
+    @property
+    def meters(self) -> list[str]:
+        """The names of the meters, in alphabetical order."""
+        return sorted(filter(None, self._job.engine.meter_index.names))
+
+    def learn(self, data: Any, *, weather: Any = None, **options: Any) -> Self:
+        """Learn readings, and return the fleet. Rows that cannot be used give a warning.
+
+        Parameters
+        ----------
+        data
+            A path, a list of paths, or a pandas, Polars or Arrow frame.
+        weather
+            A path or a frame of weather, which adds to what the fleet knows.
+        **options
+            Options that describe this data's format, such as `unit` or `value_column`.
+        """
+        if others := options.keys() - _ABOUT_DATA:
+            raise InputError(f"{min(others)!r} does not describe a format; give it to Fleet()")
+        sources = as_sources(data)
+        endpoints.check_files(sources, "Fleet.learn")
+        own = {
+            key: value for key, value in self._keywords.items() if key in options_of(ReadOptions)
+        }
+        reading = replace(from_keywords(ReadOptions, own | options), by_time=self._reading.by_time)
+        self._style, rejects = FrameStyle.of(data, sources), RejectCollector()
+        self._add_weather(weather, reading, rejects)
+        self._job.learn(
+            endpoints.open_source(sources, reading, True, self._progress.reach), [rejects]
+        )
+        self.rejects = rejects.rejects(self._style)
+        rejects.warn(self._style)
+        return self
+
+    def forecast(
+        self, horizon: Any = None, *, kind: str | Sequence[str] = "load", weather: Any = None
+    ) -> Any:
+        """Forecast each meter from its latest reading. The models do not change.
+
+        Parameters
+        ----------
+        horizon
+            A number of steps or a duration. The default is the fleet's.
+        kind
+            Which records to return, as for `metercast.forecast`.
+        weather
+            A path or a frame with the weather ahead, which adds to what the fleet knows.
+
+        Returns
+        -------
+        frame
+            The table of `metercast.forecast`, as the kind of frame that was learned last.
+        """
+        tables = TableCollector(kind, self._options.settings, self._options.sites is not None)
+        self._add_weather(weather, self._reading, tables)
+        length = None if horizon is None else options_of(Settings)["horizon"].value_of(horizon)
+        self._job.forecast(length, [tables])
+        tables.warn(self._style)
+        return tables.frames(self._style)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a state folder that `Fleet.load` and `metercast run --state` continue.
+
+        The weather and the sites are not part of it.
+        """
+        save_engine(self._job.engine, os.fspath(folder))
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str], **options: Any) -> Self:
+        """Open a state folder of `save` or of `metercast run --state`.
+
+        The zone, the country, the interval and the model come from the folder. Other `options`,
+        such as `sites` and `weather`, must be given again.
+        """
+        fleet = cls(**stored_options(os.fspath(folder)) | options)
+        load_engine(fleet._job.engine, os.fspath(folder))
+        return fleet
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fleet of {count(len(self._job.engine), 'meter')} in {self._options.settings.zone}>"
+        )
+
+    def _add_weather(self, weather: Any, reading: ReadOptions, rejects: RejectCollector) -> None:
+        if weather is not None:
+            _check_whole(source := as_source(weather, "weather"))
+            more = open_weather(
+                source, self._sites, reading.zone, rejects.on_rejects, reading.date_order
+            )
+            self._job.engine.weather.extend(more)
+
+
+def _check_whole(weather: str | None) -> None:
+    if weather is not None and is_kafka(weather):
+        raise InputError("a Fleet takes its weather from files and frames, not from a topic")
