@@ -1,0 +1,47 @@
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import metercast
+from support import command
+
+ZONE = "Europe/London"
+
+
+def test_learning_in_pieces_gives_the_forecast_of_the_whole(frame):
+    fleet = metercast.Fleet(tz=ZONE).learn(frame[:301])
+    assert len(fleet.forecast("3h")) == 2 * 3
+    fleet.learn(frame[301:])
+    for kind in ("load", "peak"):
+        assert_frame_equal(fleet.forecast(kind=kind), metercast.forecast(frame, tz=ZONE, kind=kind))
+    assert fleet.meters == ["1", "22"]
+
+
+def test_the_command_line_and_python_continue_each_others_state(frame, tmp_path):
+    state, middle = tmp_path / "state", tmp_path / "middle.csv"
+    metercast.Fleet(tz=ZONE, country="GB").learn(frame[:200]).save(state)
+    frame[200:400].to_csv(middle, index=False)
+    command.metercast("run", middle, "--state", state, "--tz", ZONE, "--country=GB", "--emit=last")
+    fleet = metercast.Fleet.load(state).learn(frame[400:])
+    expected = metercast.forecast(frame, tz=ZONE, country="GB")
+    assert_frame_equal(fleet.forecast(), expected)
+    fleet.save(state)
+    assert metercast.Fleet.load(state).forecast()["mean"].equals(expected["mean"])
+    with pytest.raises(metercast.InputError, match="was made with --tz Europe/London"):
+        metercast.Fleet.load(state, tz="UTC")
+
+
+def test_weather_may_come_with_each_call(frame):
+    stamps = pd.date_range("2024-03-22", "2024-04-05", freq="h", tz="UTC")
+    weather = pd.DataFrame({"timestamp": stamps, "temperature": stamps.day * 7 % 11})
+    past = weather.timestamp < "2024-04-03"
+    fleet = metercast.Fleet().learn(frame, weather=weather[past])
+    expected = metercast.forecast(frame, weather=weather)
+    assert_frame_equal(fleet.forecast(weather=weather[~past]), expected)
+
+
+def test_rows_that_come_again_are_rejects(frame):
+    fleet = metercast.Fleet().learn(frame)
+    with pytest.warns(metercast.RejectedRowsWarning, match="2 duplicate"):
+        fleet.learn(frame[-2:])
+    assert fleet.rejects.reason.tolist() == ["duplicate"] * 2
