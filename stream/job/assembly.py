@@ -31,6 +31,8 @@ def run_job(
 ) -> "Job":
     """Forecast to the end of the sources, or until `control` stops the job."""
     control.expected = options.is_live and not options.stop_at_end
+    if options.settings.deadline and not options.is_live:
+        log.warning("warning: --deadline has no effect on files; it is for a pipe or a topic")
     sites, reading = read_feeders(options)
     sources, out = options.sources, options.out
     with ExitStack() as stack:

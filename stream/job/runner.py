@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
@@ -15,7 +16,7 @@ from metercast.stream.common.wording import count
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.pipeline import Pipeline, Sink
-from metercast.stream.engine.results import Result
+from metercast.stream.engine.results import DAILY_KINDS, Result
 from metercast.stream.job.compilation import announce_compilation
 from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.feeder_log import FeederLog
@@ -52,7 +53,8 @@ class Job(Observer):
         self.rejects = RejectLog(endless=live, file=rejects_file)
         self.weather_log: WeatherLog | None = None
         self.feeder_log: FeederLog | None = None
-        self.readings = self.forecasts = self.peaks = self.ignored = self._evictions = 0
+        self.readings = self.forecasts = self.ignored = self._evictions = 0
+        self._daily: Counter[int] = Counter()  # records by kind
         self._worker_meters: int | None = None  # a worker has engines of its own
         self._settings, self._control, self._progress, self._live = (
             settings,
@@ -188,11 +190,16 @@ class Job(Observer):
         meters = count((self._worker_meters or len(self.engine)) + self._evictions, "meter")
         if self._evictions:
             meters += f" ({self._evictions:,} evicted)"
+        daily = [
+            f"{count(self._daily[kind], 'daily total' if name == 'energy' else name)}, "
+            for kind, name in DAILY_KINDS.items()
+            if name in self._settings.daily
+        ]
         overlap = f"{self.ignored:,} ignored as overlap, " if self.ignored else ""
         log.info(
             f"{'stopped after ' if self._control.stopping.is_set() else ''}"
             f"{count(self.readings, 'reading')} from {meters}, "
-            f"{count(self.forecasts, 'forecast')}, {count(self.peaks, 'peak')}, "
+            f"{count(self.forecasts, 'forecast')}, {''.join(daily)}"
             f"{overlap}{self.rejects.summary()}, "
             f"in {time.monotonic() - self._started:.1f} s"
         )
@@ -210,7 +217,7 @@ class Job(Observer):
         self._control.defer()
         self.readings += len(result.learned)
         self.forecasts += len(result.forecasts)
-        self.peaks += len(result.peaks)
+        self._daily.update(result.daily["kind"].tolist())
         if self._worker_meters is not None:
             self._note_evictions(len(result.evicted))
         self._progress.describe(

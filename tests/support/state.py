@@ -7,7 +7,7 @@ from pathlib import Path
 from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.job.endpoints import open_resumed_sink
+from metercast.stream.job.targets import open_resumed_sink
 from metercast.stream.state.durable import DurablePipeline
 from metercast.stream.state.folder import Folder
 from metercast.stream.state.resumed_input import Inputs
@@ -19,7 +19,7 @@ def run(sources, state, out, settings=SHORT, observers=(), every=0, stopping=Non
     with closing(Folder(str(state))) as folder:
         folder.lock()
         inputs = Inputs([str(source) for source in sources], ReadOptions(settings.zone))
-        with closing(open_resumed_sink(str(out), folder.path)) as sink:
+        with closing(open_resumed_sink(str(out), None, settings, folder)) as sink:
             pipeline = DurablePipeline(Engine(settings), sink, folder, inputs, every, observers)
             with closing(pipeline.restore()) as batches:
                 pipeline.run(batches, stopping or threading.Event())

@@ -1,25 +1,24 @@
 """The compiled scorer against a plain one that keeps everything, on made-up forecasts."""
 
 from datetime import datetime, time, timedelta
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
-from metercast.stream.backtest.meter_scores import Scorer
+from metercast.stream.backtest.meter_scores import MeterScores
 from metercast.stream.backtest.summary import summarise
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.settings import DAY, Emit, Settings
+from metercast.stream.common.settings import DAY, Daily, Emit, Horizon, Settings
+from metercast.stream.engine.meters.plan import PREDICT
+from metercast.stream.engine.results import DAILY_KINDS, LEARNED, RECORD, Result
 
 HOUR = 3600
 LEVELS = np.array([0.1, 0.5, 0.8])
 LONDON = ZoneInfo("Europe/London")
-COLUMNS = {
-    "reading": [("time", "i8"), ("value", "f8"), ("censored", "?")],
-    "load": [("start", "i8"), ("step", "i8"), ("steps", "i8"), ("offset", "i8")],
-    "peak": [("start", "i8"), ("end", "i8"), ("offset", "i8")],
-}
+ONE_DAY = Horizon(seconds=DAY)
+KINDS = {"load": PREDICT} | {name: kind for kind, name in DAILY_KINDS.items()}
+FIGURES = {"peak": max, "energy": sum, "trough": min}
 
 
 def local(moment):
@@ -36,11 +35,12 @@ def history(first, days, step=HOUR, steps=24, emit=Emit.DAY, faults=0.01, seed=0
     start = midnight(datetime.fromisoformat(first))
     for moment in range(start, start + days * DAY, step):
         if moment > start and (emit is Emit.READING or local(moment).time() == time()):
-            paths = np.sort(rng.random((4, steps), np.float32), axis=0)[[0, 1, 3, 2]]
+            paths = np.sort(rng.random((5, steps), np.float32), axis=0)[[0, 2, 4, 1, 3]]
             events.append(("load", moment, step, paths))
         if moment > start and local(moment).time() == time():
             end = midnight(local(moment) + timedelta(1))
-            events.append(("peak", moment, end, np.sort(0.7 + 0.3 * rng.random(3, np.float32))))
+            for kind, usual in (("peak", 0.9), ("energy", DAY / step / 2), ("trough", 0.05)):
+                events.append((kind, moment, end, usual * np.sort(0.5 + rng.random(3, np.float32))))
         reading = ("reading", moment, rng.integers(64) / 64, rng.random() < faults)
         if rng.random() < 2 * faults:
             delayed.setdefault(moment + 2 * step, []).append(reading)
@@ -49,26 +49,30 @@ def history(first, days, step=HOUR, steps=24, emit=Emit.DAY, faults=0.01, seed=0
             if rng.random() < faults:
                 delayed.setdefault(moment + step, []).append(("reading", moment, 2.0, False))
         events += delayed.pop(moment, [])
-    return events
+    return [(*event, step) for event in events]
 
 
-def replay(meters, warm_up=7 * DAY, emit=Emit.DAY, size=500):
-    scorer = Scorer(Settings(emit, levels=tuple(LEVELS), zone="Europe/London"), warm_up)
+def replay(meters, warm_up=7 * DAY, emit=Emit.DAY, size=500, horizon=ONE_DAY):
+    settings = Settings(emit, horizon, tuple(LEVELS), "Europe/London", daily=tuple(Daily))
+    scorer = MeterScores(settings, warm_up)
     mixed = sorted((k, m, event) for m, own in enumerate(meters) for k, event in enumerate(own))
+    names = [f"m{m}" for m in range(len(meters))]
     for low in range(0, len(mixed), size):
-        rows, numbers = {kind: [] for kind in COLUMNS}, []
-        for order, (_, meter, (kind, a, b, c)) in enumerate(mixed[low : low + size]):
-            rest = [c] if kind == "reading" else [*c.shape[1:], len(numbers)]
-            rows[kind].append((order, meter, a, b, *rest))
-            numbers += [] if kind == "reading" else c.ravel().tolist()
-        learned, forecasts, peaks = (
-            np.array(rows[kind], [("order", "i8"), ("meter", "i8"), *columns])
-            for kind, columns in COLUMNS.items()
+        learned, records, numbers = [], [], []
+        for order, (_, meter, (kind, moment, b, c, step)) in enumerate(mixed[low : low + size]):
+            if kind == "reading":
+                learned.append((order, meter, moment, b, c, step))
+            else:
+                records.append(
+                    (order, meter, moment, b, step, c.shape[-1], len(numbers), KINDS[kind], 0, 0)
+                )
+                numbers += c.ravel().tolist()
+        tables = (
+            np.array(learned, LEARNED),
+            np.array(records, RECORD),
+            np.array(numbers, np.float32),
         )
-        result = SimpleNamespace(learned=learned, forecasts=forecasts, peaks=peaks)
-        result.names = [f"m{m}" for m in range(len(meters))]
-        result.numbers = np.array(numbers, np.float32)
-        scorer.on_result(result)
+        scorer.on_result(Result(0, names, settings.levels, *tables, []))
     return scorer
 
 
@@ -88,28 +92,30 @@ def baselines(known, target, start):
 
 
 def plain(events, warm_up, step):
-    """For load and peaks, rows of (lead, outcome, each method's quantiles, L1-median)."""
-    truth, known, peaks, pending = {}, {}, {}, []
-    for kind, moment, b, c in events:
+    """For each kind, rows of (lead, outcome, each method's quantiles, L1-median, mean)."""
+    truth, known, pending = {}, {}, []
+    daily = {kind: {} for kind in FIGURES}
+    for kind, moment, b, c, _ in events:
         day = datetime.combine(local(moment), time())
         if kind == "reading":
             known[local(moment)] = None if c else b
             truth.setdefault(moment, None if c else b)
             slots = range(midnight(day), midnight(day + timedelta(1)), step)
             values = [truth.get(slot) for slot in slots]
-            peaks[day] = None if None in values else max(values)
-        elif moment >= events[0][1] + warm_up and kind == "peak":
-            pending.append((kind, 0, day, c, baselines(peaks, day, day), 0))
+            for name, figure in FIGURES.items():
+                daily[name][day] = None if None in values else figure(values)
+        elif moment >= events[0][1] + warm_up and kind in FIGURES:
+            pending.append((kind, 0, day, c, baselines(daily[kind], day, day), 0, 0))
         elif moment >= events[0][1] + warm_up:
             for lead, column in enumerate(c.T):
                 target = moment + lead * step
                 others = baselines(known, local(target), local(moment))
-                pending.append((kind, lead, target, column[:3], others, column[3]))
-    rows = {"load": [], "peak": []}
-    for kind, lead, target, own, others, l1 in pending:
-        outcome = (truth if kind == "load" else peaks).get(target)
+                pending.append((kind, lead, target, column[:3], others, *column[3:]))
+    rows = {kind: [] for kind in KINDS}
+    for kind, lead, target, own, others, *centres in pending:
+        outcome = (truth if kind == "load" else daily[kind]).get(target)
         if outcome is not None and others:
-            rows[kind].append((lead, outcome, np.array([own, *others], np.float32), l1))
+            rows[kind].append((lead, outcome, np.array([own, *others], np.float32), *centres))
     return rows
 
 
@@ -124,9 +130,9 @@ def plain(events, warm_up, step):
 )
 def test_agrees_with_a_plain_scorer(first, days, step, steps, emit):
     events = history(first, days, step, steps, emit, faults=0.25 * step / DAY)
-    summary = scores([events], 9 * DAY, emit)
+    summary = scores([events], 9 * DAY, emit, horizon=Horizon(steps))
     for kind, rows in plain(events, 9 * DAY, step).items():
-        lead, outcome, quantiles, l1 = map(np.array, zip(*rows, strict=True))
+        lead, outcome, quantiles, l1, mean = map(np.array, zip(*rows, strict=True))
         error = outcome[:, None, None] - quantiles
         loss = np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=2)
         section = getattr(summary, kind)
@@ -142,8 +148,10 @@ def test_agrees_with_a_plain_scorer(first, days, step, steps, emit):
             if kind == "load":
                 ratio = np.bincount(lead, loss[:, k]) / np.bincount(lead, loss[:, 3])
                 assert section.by_lead[0].ratio[name] == pytest.approx(ratio, 1e-4)
-        expected = pytest.approx(abs(outcome - l1).mean(), 1e-4) if kind == "load" else None
-        assert section.methods["metercast"].mae_l1_median == expected
+        own = section.methods["metercast"]
+        errors = abs(outcome - l1).mean(), np.sqrt(((mean - outcome) ** 2).mean())
+        expected = (*errors, mean.sum() / outcome.sum() - 1) if kind == "load" else (None,) * 3
+        assert (own.mae_l1_median, own.rmse, own.bias) == pytest.approx(expected, 1e-4)
 
 
 def test_batching_and_other_meters_change_no_score():
@@ -167,21 +175,21 @@ def test_a_new_interval_starts_its_baselines_afresh():
 
 def test_memory_does_not_grow_with_the_file():
     def size(days):
-        meter = replay([history("2024-01-01", days)]).meters["m0"]
-        books = [*meter.load.values(), *meter.peak.values()]
-        return meter.waiting.nbytes + sum(array.nbytes for book in books for array in book)
+        scores = replay([history("2024-01-01", days)])
+        series = [each for own in scores.meters["m0"].series.values() for each in own.values()]
+        arrays = [array for each in series for array in vars(each).values() if np.ndim(array)]
+        return scores.scorer.nbytes + sum(array.nbytes for array in arrays)
 
     assert size(200) == size(10) < 100_000
 
 
 def test_refuses_more_open_forecasts_than_memory_holds():
-    events = [("reading", DAY, 1.0, False), ("load", DAY + 60, 60, np.zeros((4, 10_000)))]
     with pytest.raises(InputError, match="shorten --horizon"):
-        replay([events], emit=Emit.READING)
+        replay([[("reading", DAY, 1.0, False, 60)]], emit=Emit.READING, horizon=Horizon(10_000))
 
 
 def test_says_why_a_long_file_has_nothing_to_score():
     events = history("2024-01-01", 12, faults=0)
-    censored = [(*event[:3], True) if event[0] == "reading" else event for event in events]
+    censored = [(*event[:3], True, HOUR) if event[0] == "reading" else event for event in events]
     with pytest.raises(InputError, match="no uncensored reading"):
         scores([censored])
