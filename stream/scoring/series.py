@@ -77,7 +77,7 @@ def new_series_buffer(step: int, slots: list[int], kept_steps: int, levels: int)
     return buffer
 
 
-@inner
+@inlined
 def open_days(address: int) -> np.ndarray:
     return view(address, 0, (OPEN_DAYS,), DAY_SO_FAR)
 
