@@ -25,19 +25,16 @@ def figure(value: float | None, form: str = "#.4g") -> str:
     return "-" if value is None else format(value, form).removesuffix(".")
 
 
-def cells(score: Score, is_load: bool) -> list[str]:
+def cells(score: Score, with_l1: bool) -> list[str]:
+    l1 = [figure(score.mae_l1_median)] if with_l1 else []
     losses = [figure(score.ratio, ".3f"), figure(score.pinball), figure(score.mae)]
-    coverage = figure(score.coverage, ".1%")
-    if is_load:
-        return [*losses, figure(score.mae_l1_median), coverage, figure(score.bias, "+.1%")]
-    return [*losses, coverage]
+    return [*losses, *l1, figure(score.coverage, ".1%")]
 
 
-def method_rows(section: Section, is_load: bool) -> list[list[str]]:
+def method_rows(section: Section, with_l1: bool) -> list[list[str]]:
     """The header, then a row for each method."""
-    last = ["MAE L1", "Coverage", "Bias"] if is_load else ["Coverage"]
-    header = ["Method", "Ratio", "Pinball", "MAE", *last]
-    return [header, *([LABELS[m], *cells(s, is_load)] for m, s in section.methods.items())]
+    header = ["Method", "Ratio", "Pinball", "MAE", *(["MAE L1"] if with_l1 else []), "Coverage"]
+    return [header, *([LABELS[m], *cells(s, with_l1)] for m, s in section.methods.items())]
 
 
 def origin(summary: Summary) -> str:
@@ -56,11 +53,12 @@ def legend(summary: Summary) -> list[str]:
     lines = [
         "Ratio: pinball loss over that of the last 28 days' quantiles; lower is better.",
         "Pinball and MAE are in kWh. MAE is of the median, MAE L1 of the L1-median.",
-        "Bias: by how much the sum of the mean forecasts exceeds the energy used.",
     ]
     if len(summary.levels) > 1:
         low, high = 100 * summary.levels[0], 100 * summary.levels[-1]
         lines.append(f"Coverage: outcomes in the {low:g}-{high:g}% band; ideally {high - low:g}%.")
+    if (bias := summary.load.methods["metercast"].bias) is not None:
+        lines.append(f"Summed, the mean forecasts differ from the energy used by {bias:+.1%}.")
     return [*lines, f"Means over meters, after a warm-up of {duration(summary.warm_up)}."]
 
 

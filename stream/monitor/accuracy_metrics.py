@@ -98,8 +98,16 @@ class Accuracy(Collector):
 
     def _of_days(self, scored: np.ndarray) -> Iterator[Metric]:
         for name, meaning, values in (
-            ("scored_days", "Daily figures compared with their forecast.", scored[:, COUNT]),
-            ("covered_days", "Scored daily figures at or below the quantile.", below(scored)),
+            (
+                "scored_daily_figures",
+                "Daily figures compared with their forecast.",
+                scored[:, COUNT],
+            ),
+            (
+                "covered_daily_figures",
+                "Scored daily figures at or below the quantile.",
+                below(scored),
+            ),
             ("daily_pinball_loss", "Sum of the pinball loss of daily figures.", pinball(scored)),
         ):
             yield self._metric(CounterMetricFamily, name, meaning, "kind", self._daily, values)

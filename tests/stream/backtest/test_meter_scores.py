@@ -150,8 +150,10 @@ def test_agrees_with_a_plain_scorer(first, days, step, steps, emit):
                 assert section.by_lead[0].ratio[name] == pytest.approx(ratio, 1e-4)
         own = section.methods["metercast"]
         errors = abs(outcome - l1).mean(), np.sqrt(((mean - outcome) ** 2).mean())
-        expected = (*errors, mean.sum() / outcome.sum() - 1) if kind == "load" else (None,) * 3
-        assert (own.mae_l1_median, own.rmse, own.bias) == pytest.approx(expected, 1e-4)
+        expected = pytest.approx((*errors, mean.sum() / outcome.sum() - 1), 1e-4)
+        assert (own.mae_l1_median, own.rmse, own.bias) == (
+            expected if kind == "load" else (None,) * 3
+        )
 
 
 def test_batching_and_other_meters_change_no_score():
@@ -180,7 +182,7 @@ def test_memory_does_not_grow_with_the_file():
         arrays = [array for each in series for array in vars(each).values() if np.ndim(array)]
         return scores.scorer.nbytes + sum(array.nbytes for array in arrays)
 
-    assert size(200) == size(10) < 100_000
+    assert size(200) == size(20) < 100_000
 
 
 def test_refuses_more_open_forecasts_than_memory_holds():

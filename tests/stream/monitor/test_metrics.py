@@ -108,6 +108,8 @@ def test_the_summary_has_no_figures_before_they_mean_something():
         "coverage": None,
         "nominal": 0.8,
         "skill": None,
+        "bias": None,
+        "peak_coverage": None,
     }
 
 
