@@ -6,7 +6,6 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np import arrayobj
 
 
 def _type_scratch(_context: Any, shape: Any, dtype: Any) -> Any:
@@ -35,7 +34,7 @@ def _type_view(_context: Any, memory: Any, offset: Any, shape: Any, dtype: Any) 
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if isinstance(memory, types.Array):
-            start = arrayobj.make_array(memory)(context, builder, arguments[0]).data
+            start = context.make_array(memory)(context, builder, arguments[0]).data
         else:
             start = builder.inttoptr(arguments[0], cgutils.voidptr_t)
         data = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [arguments[1]])
@@ -48,9 +47,11 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, lengths: list[Any])
     strides = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(lengths[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    array = arrayobj.make_array(kind)(context, builder)
+    array = context.make_array(kind)(context, builder)
     data = builder.bitcast(data, array.data.type)
-    arrayobj.populate_array(array, data, lengths, strides, strides[-1], meminfo=None)
+    context.populate_array(
+        array, data=data, shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None
+    )
     return array._getvalue()
 
 
@@ -61,7 +62,7 @@ def _type_move(_context: Any, target: Any, source: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         to, of = (
-            arrayobj.make_array(kind)(context, builder, value)
+            context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
         count = builder.select(builder.icmp_signed("<", to.nitems, of.nitems), to.nitems, of.nitems)

@@ -1,50 +1,18 @@
-"""Where compiled code is kept, and when it is out of date."""
+"""Where compiled code is kept between runs."""
 
-import hashlib
 import os
-import re
 import stat
 import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching
 from numba.core.runtime import rtsys
 
-_IMPORT = re.compile(rb"^from (metercast[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-@cache
-def _read_module(path: Path, depth: int) -> tuple[bytes, list[tuple[Path, int]]]:
-    """A module's digest, and the modules of this package that it imports."""
-    source, root = path.read_bytes(), path.parents[depth - 1]
-    imported = []
-    for module, names in _IMPORT.findall(source):
-        package = module.decode().split(".")[1:]
-        for parts in [package, *([*package, name] for name in re.findall(r"\w+", names.decode()))]:
-            if (file := root.joinpath(*parts).with_suffix(".py")).is_file():
-                imported.append((file, len(parts)))
-    return hashlib.sha256(source).digest(), imported
-
-
-@cache
-def _fingerprint(file: str, module: str) -> str:
-    """A digest of a module and all that it imports.
-
-    numba looks at a function's own file only, so it would keep stale code when a callee changes.
-    """
-    digests: dict[Path, bytes] = {}
-    pending = [(Path(file), max(module.count("."), 1))]
-    while pending:
-        path, depth = pending.pop()
-        if path not in digests:
-            digests[path], imported = _read_module(path, depth)
-            pending += imported
-    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
+from metercast.models.compiling.fingerprint import fingerprint as _fingerprint
 
 
 class _TemporaryLocator(caching.UserWideCacheLocator):
@@ -78,11 +46,18 @@ class CacheImpl(caching.CompileResultCacheImpl):
         _TemporaryLocator,
     )
 
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        result = super().rebuild(target_context, payload)
+        # A caller that is compiled later needs the same object code, which numba would forget.
+        result.library._reload_init.update(result.reload_init)
+        return result
+
 
 class Cache(caching.FunctionCache):
     """A cache that follows imports, and whose failures cost time but never the run.
 
     After a miss it is locked until `unlock`, so that of several processes only one compiles.
+    The others wait for it, or with `wait=False` get a `BlockingIOError`.
     """
 
     _impl_class: Any = CacheImpl
@@ -93,15 +68,19 @@ class Cache(caching.FunctionCache):
         stamp = _fingerprint(function.__code__.co_filename, function.__module__)
         self._cache_file._source_stamp = stamp
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: Any, wait: bool = True) -> Any:
         if (found := self._load(sig, target_context)) is not None or sys.platform == "win32":
             return found
         import fcntl
 
-        with suppress(OSError):
+        try:
             path = Path(self.cache_path, self._impl.filename_base + ".lock")
             self._lock = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            raise
+        except OSError:
+            pass  # without a lock, the worst outcome is that two processes do the same work
         return self._load(sig, target_context)
 
     def unlock(self) -> None:

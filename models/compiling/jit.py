@@ -1,19 +1,29 @@
-"""The ways in which this package compiles a function."""
+"""The ways in which this package compiles a function.
+
+An *entry point* is a compiled function that Python can call. A *subroutine* is one that only
+compiled code calls. On the versions of numba in `TESTED_VERSIONS` they are compiled with the help
+of numba's internals, which is several times quicker. Any other version compiles them through its
+public interface.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 
-from metercast.models.compiling import subroutine
-from metercast.models.compiling.cache import Cache
+# tests/models/compiling/try_versions.sh tries a version of numba before it is added here.
+TESTED_VERSIONS = ("0.68",)
+USES_INTERNALS = ".".join(numba.__version__.split(".")[:2]) in TESTED_VERSIONS
+
+if USES_INTERNALS:
+    from metercast.models.compiling.entry_point import make_entry_point
+    from metercast.models.compiling.subroutine import register_subroutine
+else:
+    from metercast.models.compiling.plain_numba import make_entry_point, register_subroutine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
@@ -33,13 +43,12 @@ def lean(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """Like `vectorised`, for a function that compiled code calls and that allocates nothing.
+    """Like `vectorised`, for a subroutine that allocates nothing and takes positional arguments.
 
-    It keeps no reference counts, and becomes machine code only as part of its callers. Called from
-    Python, it is the plain function.
+    It keeps no reference counts. Called from Python, it is the plain function. If it returns
+    nothing, annotate it with `-> None`, so that it can be compiled side by side with its caller.
     """
-    options = {"fastmath": _REORDER, "_nrt": False, "no_cpython_wrapper": True}
-    subroutine.register(function, _OPTIONS | options)
+    register_subroutine(function, _OPTIONS | {"fastmath": _REORDER, "_nrt": False})
     return function
 
 
@@ -48,25 +57,6 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(inline="always")(function))
 
 
-class _Dispatcher(CPUDispatcher):
-    _cache: Any
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Compile once for all constant arguments, where numba would compile once for each."""
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
-
-    @global_compiler_lock  # two threads may make the first call together
-    def compile(self, sig: Any) -> Any:
-        try:
-            return super().compile(sig)
-        finally:
-            if isinstance(self._cache, Cache):
-                self._cache.unlock()
-
-
 def _compile(function: F, fastmath: bool | set[str], allocates: bool = True) -> F:
     options = _OPTIONS | {"fastmath": fastmath, "nogil": True, "_nrt": allocates}
-    dispatcher: Any = _Dispatcher(function, targetoptions=options)
-    with suppress(RuntimeError):  # no folder is writable: compile in every process
-        dispatcher._cache = Cache(function)
-    return cast(F, dispatcher)
+    return cast(F, make_entry_point(function, options))
