@@ -18,6 +18,7 @@ from metercast.models.core.level_grid import LEVELS, MIDDLE, quantile_at
 
 ENERGY, TROUGH = FIGURES = range(2)
 KEPT_DAYS = 90
+MIXES = 5  # of the default model's two raw forecasts, from all of the first to all of the second
 LEAST_SEEN = 0.75  # the share of its readings that a day needs to be scored
 _RAW_DAYS = 6.0  # the raw quantiles count as much as so many stored days
 _LARGEST_ERROR = 30.0
@@ -28,6 +29,7 @@ DAY_ERRORS = np.dtype(
         ("day", "i8"),  # the last local day that was scored
         ("counts", "i8", len(FIGURES)),  # of the errors stored so far
         ("errors", "f4", (len(FIGURES), KEPT_DAYS)),  # a ring for each figure
+        ("losses", "f4", (len(FIGURES), MIXES)),  # the recent pinball loss of each mix
     ],
     align=True,
 )
