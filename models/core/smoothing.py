@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from metercast.models.compiling.jit import compiled
+from metercast.models.core.quantiles import sorted_quantiles
 
+_QUARTILES = np.array([0.25, 0.75])
 _ROOT_TWO = math.sqrt(2)
 _ROOT_TAU = math.sqrt(math.tau)
 # A CDF that misses a level only through rounding has reached it.
@@ -48,18 +50,12 @@ def smoothed_quantiles(
     levels = np.atleast_1d(np.asarray(levels, dtype=float))
     if bandwidth == 0:
         return step_quantiles(values, weights, levels)
-    order, total = values.argsort(), float(weights.sum())
-    values, shares = values[order].astype(float), weights[order].astype(float) / (total or 1.0)
-    quantiles, previous = np.full(len(levels), np.inf), -math.inf
-    for k in levels.argsort():
-        if levels[k] >= total:
-            break
-        share = levels[k] / total
-        if share <= 0.5:
-            found = _invert(values, shares, float(bandwidth), share)
-        else:  # as a lower quantile of −Y, where Φ keeps its precision
-            found = -_invert(-values[::-1], shares[::-1].copy(), float(bandwidth), 1 - share)
-        quantiles[k] = previous = max(found, previous)
+    (values, shares), total = _sorted(values, weights), weights.sum()
+    reached = np.flatnonzero(levels < total)
+    reached = reached[levels[reached].argsort()]
+    quantiles, found = np.full(len(levels), np.inf), np.empty(len(reached))
+    invert_sorted(values, shares, float(bandwidth), levels[reached] / total, found)
+    quantiles[reached] = found
     return quantiles
 
 
@@ -68,13 +64,50 @@ def reference_bandwidth(values: np.ndarray, weights: np.ndarray, rate: float = 0
 
     It is 0 if one value holds the middle half of the weight.
     """
-    shares = weights / weights.sum()
-    low, high = step_quantiles(values, shares, (0.25, 0.75)).tolist()
-    if low == high:
+    return sorted_reference_bandwidth(*_sorted(values, weights), float(rate))
+
+
+def _sorted(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values in ascending order, and their shares of the weight."""
+    order = values.argsort()
+    return values[order].astype(float), weights[order].astype(float) / (weights.sum() or 1.0)
+
+
+@compiled
+def sorted_reference_bandwidth(values: np.ndarray, shares: np.ndarray, rate: float) -> float:
+    """`reference_bandwidth` for ascending values, whose shares sum to 1."""
+    quartiles = np.empty(2)
+    sorted_quantiles(values, shares, _QUARTILES, quartiles)
+    low, spread = quartiles[0], quartiles[1] - quartiles[0]
+    if not spread > 0:
         return 0.0
-    scaled = (values - low).clip(-1e6 * (high - low), 1e6 * (high - low)) / (high - low)
-    deviation = math.sqrt(shares @ (scaled - shares @ scaled) ** 2)
-    return float(0.9 * (high - low) * min(deviation, 1 / 1.349) * (shares @ shares) ** rate)
+    mean, square, concentration = 0.0, 0.0, 0.0
+    for j in range(len(values)):
+        scaled = min(max((values[j] - low) / spread, -1e6), 1e6)
+        mean, square = mean + shares[j] * scaled, square + shares[j] * scaled * scaled
+        concentration += shares[j] * shares[j]
+    deviation = math.sqrt(max(square - mean * mean, 0.0))
+    return 0.9 * spread * min(deviation, 1 / 1.349) * concentration**rate
+
+
+@compiled
+def invert_sorted(
+    values: np.ndarray, shares: np.ndarray, bandwidth: float, levels: np.ndarray, out: np.ndarray
+) -> None:
+    """`smoothed_quantiles` for ascending values and levels. The shares sum to 1."""
+    if bandwidth == 0:
+        sorted_quantiles(values, shares, levels, out)
+        return
+    mirrored, mirrored_shares = np.empty(len(values)), np.empty(len(values))
+    for j in range(len(values)):
+        mirrored[j], mirrored_shares[j] = -values[-1 - j], shares[-1 - j]
+    previous = -math.inf
+    for k in range(len(levels)):
+        if levels[k] <= 0.5:
+            found = _invert(values, shares, bandwidth, levels[k])
+        else:  # as a lower quantile of −Y, where Φ keeps its precision
+            found = -_invert(mirrored, mirrored_shares, bandwidth, 1 - levels[k])
+        out[k] = previous = max(found, previous)
 
 
 @compiled

@@ -6,13 +6,13 @@ import numpy as np
 
 from metercast.models.compiling.arrays import move, view
 from metercast.models.compiling.jit import inner
+from metercast.models.core.absurd import is_absurd
 from metercast.models.core.survival import km_decay, km_update
 from metercast.models.load.daily_update import close_day
 from metercast.models.load.layout import COLUMNS, EXPECTED, OBSERVED, Model, day_of, locate
 
 _SCALE_DAYS = 14
 _SCALE_CLIP = 20.0  # one absurd reading may count this many times the scale
-_SUSPECT = 5000.0  # times the largest reading so far: real meters go from 1 Wh to 3 kWh
 _SURVIVAL_DECAY = 0.99  # a day
 
 
@@ -33,7 +33,7 @@ def learn(model: Model, reading: Reading, work: np.ndarray) -> bool:
     `work` is work space of at least `scratch_size` floats.
     """
     state, value = model.state, reading.value
-    if _is_absurd(model, reading):
+    if is_absurd(state, reading.position, value):
         return False
     day = day_of(reading.position, state.period)
     slot = reading.position - day * state.period
@@ -59,20 +59,6 @@ def learn(model: Model, reading: Reading, work: np.ndarray) -> bool:
         _note_temperature(model, slot, reading)
         _move_to(model, day + (slot == state.period - 1), work)
     return True
-
-
-@inner
-def _is_absurd(model: Model, reading: Reading) -> bool:
-    """Far beyond all that came before, and not borne out by another reading like it."""
-    state, size = model.state, abs(reading.value)
-    if state.readings > max(state.period, 7) and size > _SUSPECT * state.largest > 0:
-        again = size < 10 * state.suspect and reading.position != state.suspect_at
-        in_a_row = reading.position == state.suspect_at + 1
-        if not (again and (in_a_row or size < 20 * _SUSPECT * state.largest)):
-            state.suspect, state.suspect_at = size, reading.position
-            return True
-    state.largest = max(state.largest, size)
-    return False
 
 
 @inner

@@ -107,6 +107,13 @@ class Weather:
         if rows.irradiance is not None:
             self.irradiance.add(keys, issued, rows.irradiance[served])
 
+    def extend(self, other: "Weather") -> None:
+        """Add the rows of a store with the same regions, as if they had arrived later."""
+        self.given |= other.given
+        pairs = (self.temperature, other.temperature), (self.irradiance, other.irradiance)
+        for own, added in pairs:
+            own.add(added.table["key"], added.table["issued"], added.table["value"])
+
     @property
     def table(self) -> NDArray[np.void]:
         """The table of temperatures."""

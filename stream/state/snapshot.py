@@ -173,6 +173,13 @@ def _blobs_of(model: ModelName) -> Any:
     return kernel_blob
 
 
+def stored_options(head: bytes) -> dict[str, str]:
+    """The options that a run on this state must have, by their Python keywords."""
+    with _well_formed():
+        stored = unpack(head)["settings"]
+        return {flag.removeprefix("--"): value for flag, value in stored.items() if value}
+
+
 def _model_settings(settings: Settings) -> dict[str, str]:
     """The options on which a model's contents depend. The others may change between runs."""
     return {
