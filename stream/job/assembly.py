@@ -108,8 +108,9 @@ def open_job(
     from metercast.stream.job.weather_source import open_weather
 
     weather_log, reading = WeatherLog(endless=options.is_live), options.reading
+    group = options.group.name if isinstance(options, RunOptions) else None
     weather = open_weather(
-        options.weather, sites, reading.zone, weather_log.rejects.add, reading.date_order
+        options.weather, sites, reading.zone, weather_log.rejects.add, reading.date_order, group
     )
     with (
         endpoints.open_rejects(options.rejects, [*options.inputs, *outputs]) as rejects,

@@ -29,7 +29,8 @@ def open_sink(
     if is_kafka(out):
         from metercast.stream.kafka.sink import TopicSink
 
-        return TopicSink(KafkaUrl.parse(out))
+        source = KafkaUrl.parse(inputs[0]) if inputs and is_kafka(inputs[0]) else None
+        return TopicSink(KafkaUrl.parse(out), source)
     form = form or OutputFormat.by_suffix(out)
     if form is OutputFormat.JSONL:
         return FileSink(out)

@@ -18,6 +18,7 @@ def open_weather(
     zone: str,
     on_rejects: OnRejects,
     date_order: DateOrder | None = None,
+    group: str | None = None,
 ) -> Weather:
     """All the weather that `source` holds now. Pass it to `following` to keep up with a topic."""
     if source is None:
@@ -25,7 +26,7 @@ def open_weather(
     regions = {meter: site.region for meter, site in (sites or {}).items() if site.region}
     decode = WeatherDecoder(zone, date_order)
     if is_kafka(source):
-        return TopicWeather(KafkaUrl.parse(source), regions, decode, on_rejects)
+        return TopicWeather(KafkaUrl.parse(source), regions, decode, on_rejects, group)
     return read_weather(source, regions, decode, on_rejects)
 
 
