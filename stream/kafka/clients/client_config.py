@@ -62,6 +62,14 @@ class ClientConfig:
         return (self.request_ms + limits.GRACE_MS) / 1000
 
     @property
+    def commit_deadline(self) -> float:
+        """Shorter than that of a request, because starting afresh is the quicker way on.
+
+        librdkafka can go on waiting for a dead coordinator after another has taken its place.
+        """
+        return (self.request_ms / 3 + limits.GRACE_MS) / 1000
+
+    @property
     def delivery_deadline(self) -> float:
         return (self.delivery_ms + limits.GRACE_MS) / 1000
 

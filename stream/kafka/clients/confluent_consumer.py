@@ -103,10 +103,5 @@ class ConfluentConsumer:
                     raise KafkaException(end.error)
         return {Partition(end.topic, end.partition): end.offset for end in ends}
 
-    def last_known_end(self, partition: Partition) -> int | None:
-        with reporting(self._where, f"read {partition}"):
-            _, end = self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)
-        return end if end >= 0 else None
-
     def close(self) -> None:
         self._consumer.close()

@@ -39,14 +39,15 @@ class ConfluentProducer:
         headers: Headers | None = None,
     ) -> None:
         while True:
-            self.check()
+            if self._failure:
+                self.check()
             try:
                 self._producer.produce(
                     topic, value, key, -1 if partition is None else partition, headers=headers
                 )
                 return
             except BufferError:
-                self._producer.poll(0.05)
+                self._serve(self._producer.poll, 0.05)
             except KafkaException as error:
                 self._note(topic, key or b"", len(value or b""), error.args[0])
 

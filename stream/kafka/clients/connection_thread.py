@@ -56,14 +56,14 @@ class ConnectionThread(Generic[Connection]):
 
     def call(self, action: str, seconds: float, work: Callable[[Connection], Answer]) -> Answer:
         """Run `work` after all that was posted, and wait up to `seconds` for its answer."""
-        self._raise_any_failure()
+        self.raise_any_failure()
         answer: Future[Answer] = Future()
         self._jobs.put((work, answer))
         return self._await(answer, action, seconds)
 
     def post(self, work: Callable[[Connection], object]) -> None:
         """Run `work` without waiting for it. If it fails, every later call raises its error."""
-        self._raise_any_failure()
+        self.raise_any_failure()
         self._jobs.put((work, None))
 
     def close(self) -> None:
@@ -78,7 +78,7 @@ class ConnectionThread(Generic[Connection]):
         self._failure = self._failure or ServiceError(f"{self._where}: the connection is closed")
         self._jobs.put(None)
 
-    def _raise_any_failure(self) -> None:
+    def raise_any_failure(self) -> None:
         if self._failure:
             raise self._failure
 
@@ -100,7 +100,7 @@ class ConnectionThread(Generic[Connection]):
         opened.set_result(None)
         for work, answer in iter(self._jobs.get, None):
             try:
-                self._raise_any_failure()
+                self.raise_any_failure()
                 result = work(connection)
             except Exception as error:
                 if answer:

@@ -15,8 +15,8 @@ SETTINGS_REFUSED = {40, 42, 44}
 
 # The codes that waiting cannot cure, each with its name in the protocol and what to do about it.
 LASTING = {
-    10: ("MESSAGE_TOO_LARGE", "raise the topic's max.message.bytes"),
-    17: ("INVALID_TOPIC_EXCEPTION", "choose another name for the topic"),
+    10: ("MESSAGE_SIZE_TOO_LARGE", "raise the topic's max.message.bytes"),
+    17: ("INVALID_TOPIC", "choose another name for the topic"),
     18: ("RECORD_LIST_TOO_LARGE", "raise the topic's segment.bytes"),
     21: ("INVALID_REQUIRED_ACKS", "the cluster must accept acks=all"),
     23: ("INCONSISTENT_GROUP_PROTOCOL", "another program uses this group; choose another --group"),

@@ -97,9 +97,6 @@ class Consumer(Protocol):
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         """For each partition, the offset after the last message that can be read now."""
 
-    def last_known_end(self, partition: Partition) -> int | None:
-        """An assigned partition's high watermark as of the last fetch. This makes no request."""
-
     def close(self) -> None: ...
 
 

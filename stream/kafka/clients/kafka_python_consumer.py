@@ -53,9 +53,6 @@ class KafkaPythonConsumer:
             ends = self._ask_leaders([TopicPartition(*each) for each in partitions])
         return {Partition(*partition): end for partition, end in ends.items()}
 
-    def last_known_end(self, partition: Partition) -> int | None:
-        return self._consumer.highwater(TopicPartition(*partition))
-
     def close(self) -> None:
         self._consumer.close(autocommit=False)
 

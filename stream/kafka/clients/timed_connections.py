@@ -5,6 +5,7 @@ so the caller only has to try again. A producer is not replaced, because nobody 
 messages arrived.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, TypeVar
 
@@ -25,9 +26,10 @@ from metercast.stream.kafka.clients.interface import (
     Transactor,
 )
 
-_BYTES_PER_POSTED_MESSAGE = 500  # beyond its value
+_BYTES_PER_WAITING_MESSAGE = 200  # beyond its value
 
 AnyProducer = TypeVar("AnyProducer", bound=Producer)
+_Outgoing = tuple[str, bytes | None, bytes | None, int | None, Headers | None]  # as for `send`
 
 
 class _Replaceable(Generic[Connection]):
@@ -128,9 +130,6 @@ class TimedConsumer(_Replaceable[Consumer]):
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         return self._call("find the end of the topic", lambda it: it.end_offsets(partitions))
 
-    def last_known_end(self, partition: Partition) -> int | None:
-        return self._call(f"read {partition}", lambda consumer: consumer.last_known_end(partition))
-
     def _open(self) -> ConnectionThread[Consumer]:
         thread = super()._open()
         if offsets := dict(self._offsets):
@@ -175,7 +174,9 @@ class TimedProducer(Generic[AnyProducer]):
     def __init__(self, connect: Callable[[], AnyProducer], config: ClientConfig) -> None:
         self._config = config
         self._thread = ConnectionThread(connect, config.where, config.connect_deadline)
-        self._posted = 0  # bytes that the thread may not have taken yet
+        self._outbox: deque[_Outgoing] = deque()
+        self._outbox_bytes = 0  # an upper bound
+        self._is_collection_due = False  # whether the thread has been asked to empty the outbox
 
     def send(
         self,
@@ -185,9 +186,13 @@ class TimedProducer(Generic[AnyProducer]):
         partition: int | None = None,
         headers: Headers | None = None,
     ) -> None:
-        self._thread.post(lambda producer: producer.send(topic, key, value, partition, headers))
-        self._posted += len(value or b"") + _BYTES_PER_POSTED_MESSAGE
-        if self._posted > limits.HANDOVER_BYTES:
+        self._thread.raise_any_failure()
+        self._outbox.append((topic, key, value, partition, headers))
+        if not self._is_collection_due:
+            self._is_collection_due = True
+            self._thread.post(self._collect)
+        self._outbox_bytes += len(value or b"") + _BYTES_PER_WAITING_MESSAGE
+        if self._outbox_bytes > limits.HANDOVER_BYTES:
             self._deliver(lambda producer: producer.check())
 
     def check(self) -> None:
@@ -201,11 +206,18 @@ class TimedProducer(Generic[AnyProducer]):
 
     def _deliver(self, work: Callable[[AnyProducer], None]) -> None:
         self._thread.call("deliver messages", self._config.delivery_deadline, work)
-        self._posted = 0
+        self._outbox_bytes = 0
+
+    def _collect(self, producer: AnyProducer) -> None:
+        """Runs on the connection's thread. The flag is cleared first, so no message is missed."""
+        self._is_collection_due = False
+        while self._outbox and self._thread.is_open:
+            producer.send(*self._outbox.popleft())
+        producer.check()
 
 
 class TimedTransactor(TimedProducer[Transactor]):
     def commit(self, offsets: Mapping[Partition, int], fence: object) -> None:
         self.flush()
-        deadline = self._config.request_deadline
+        deadline = self._config.commit_deadline
         self._thread.call("commit", deadline, lambda it: it.commit(offsets, fence))
