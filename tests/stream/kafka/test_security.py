@@ -8,101 +8,27 @@ from dataclasses import replace
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
-import trustme
-from cryptography.hazmat.primitives import serialization as pem
 
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.clients.refusal import RefusedError, diagnose, raise_if_refused
 from metercast.stream.kafka.clients.selection import client_for
-from metercast.stream.kafka.security import Security, variable
+from metercast.stream.kafka.security import Security
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
-from support.broker import Broker, consume, create, free_port, require_tools
+from support.broker import consume, create, free_port
 from support.command import HEADER, metercast, rows, started, wait_for
+from support.secure_broker import PASSWORD, PASSWORD_MECHANISMS, SASL
 
-MECHANISMS = "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"
-PASSWORD = "correct-horse-battery"
-LOGIN = {"sasl_mechanism": "SCRAM-SHA-512", "username": "meters", "password": PASSWORD}
-SASL = {"security_protocol": "SASL_SSL", **LOGIN}
+LOGIN = {name: value for name, value in SASL.items() if name != "security_protocol"}
 CERTIFIED = {"security_protocol": "SSL", "cert_file": "client.crt", "key_file": "client.key"}
 READING = b'{"meter": "m", "timestamp": "2024-01-01T00:00Z", "value": 1, "temperature": 7}'
 
 
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("certificates")
-    authority, stranger = trustme.CA(), trustme.CA()
-    authority.cert_pem.write_to_path(folder / "ca.pem")
-    stranger.cert_pem.write_to_path(folder / "other-ca.pem")
-    for name, issuer, host in (
-        ("broker", authority, "127.0.0.1"),
-        ("misnamed", authority, "elsewhere.test"),
-        ("stranger", stranger, "127.0.0.1"),
-    ):
-        issued = issuer.issue_cert(host)
-        (folder / f"{name}.pem").write_bytes(pkcs8(issued) + issued.cert_chain_pems[0].bytes())
-    issued = authority.issue_cert("client.test")
-    issued.cert_chain_pems[0].write_to_path(folder / "client.crt")
-    (folder / "client.key").write_bytes(pkcs8(issued))
-    (folder / "locked.key").write_bytes(pkcs8(issued, PASSWORD))
-    (folder / "password").write_text(PASSWORD + "\n")
-    (folder / "empty").touch()
-    return folder
-
-
-def pkcs8(issued, password=None):
-    key = pem.load_pem_private_key(issued.private_key_pem.bytes(), None)
-    lock = pem.BestAvailableEncryption(password.encode()) if password else pem.NoEncryption()
-    return key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, lock)
-
-
 @pytest.fixture
-def configure(files, monkeypatch):
-    monkeypatch.chdir(files)
-
-    def set_variables(settings):
-        tls = settings.get("security_protocol", "").endswith("SSL")
-        for name, value in ({"ca_file": "ca.pem"} | settings if tls else settings).items():
-            monkeypatch.setenv(variable(name), value)
-
-    return set_variables
-
-
-@pytest.fixture(scope="module")
-def listeners(files, tmp_path_factory):
-    """The address for each protocol. SSL demands a client certificate."""
-    require_tools()
-    names = "PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT"
-    ports = {name: free_port() for name in (*names, "MISNAMED")}
-    module = "org.apache.kafka.common.security"
-    scram = f"{module}.scram.ScramLoginModule required;"
-    properties = {
-        "listeners": ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items()),
-        "listener.security.protocol.map": ",".join(
-            ["CONTROLLER:PLAINTEXT", "MISNAMED:SSL", *(f"{name}:{name}" for name in names)]
-        ),
-        "ssl.keystore.type": "PEM",
-        "ssl.keystore.location": files / "broker.pem",
-        "listener.name.misnamed.ssl.keystore.location": files / "misnamed.pem",
-        "ssl.truststore.type": "PEM",
-        "ssl.truststore.location": files / "ca.pem",
-        "listener.name.ssl.ssl.client.auth": "required",
-        "sasl.enabled.mechanisms": "SCRAM-SHA-512",
-        "listener.name.sasl_ssl.sasl.enabled.mechanisms": ",".join(MECHANISMS),
-        "listener.name.sasl_ssl.plain.sasl.jaas.config": (
-            f'{module}.plain.PlainLoginModule required user_meters="{PASSWORD}";'
-        ),
-        "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": scram,
-        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": scram,
-        "listener.name.sasl_plaintext.scram-sha-512.sasl.jaas.config": scram,
-    }
-    users = [f"--add-scram={name}=[name=meters,password={PASSWORD}]" for name in MECHANISMS[1:]]
-    node = Broker(tmp_path_factory.mktemp("secure"), ports["PLAINTEXT"], properties, tuple(users))
-    node.start()
-    yield {name: f"127.0.0.1:{port}" for name, port in ports.items()}
-    node.kill()
+def listeners(broker):
+    return broker.listeners
 
 
 def topic(address, client=CLIENTS[0]):
@@ -175,10 +101,10 @@ def test_an_outage_is_not_a_refusal(configure):
     "settings",
     [
         CERTIFIED | {"key_file": "locked.key", "key_password_file": "password"},
-        *(SASL | {"sasl_mechanism": name} for name in MECHANISMS),
+        *(SASL | {"sasl_mechanism": name} for name in PASSWORD_MECHANISMS),
         SASL | {"security_protocol": "SASL_PLAINTEXT"},
     ],
-    ids=["certificate", *MECHANISMS, "unencrypted"],
+    ids=["certificate", *PASSWORD_MECHANISMS, "unencrypted"],
 )
 def test_writing_and_reading(listeners, configure, client, settings, caplog, capfd):
     caplog.set_level(logging.DEBUG)
@@ -201,7 +127,7 @@ def test_writing_and_reading(listeners, configure, client, settings, caplog, cap
     [
         *(
             ("SASL_SSL", SASL | {"sasl_mechanism": name, "password": PASSWORD * 2}, "or password")
-            for name in MECHANISMS
+            for name in PASSWORD_MECHANISMS
         ),
         ("SASL_SSL", SASL | {"ca_file": "other-ca.pem"}, "certificate that is not trusted"),
         ("SASL_SSL", SASL | {"ca_file": ""}, "certificate that is not trusted"),
