@@ -53,8 +53,8 @@ def ensure_topic(
     `optional` setting that the cluster refuses is left out, with a warning.
     """
     replicas = admin.replicas(like) if like else 0
-    if existing := admin.replicas(topic):
-        if existing < replicas:
+    if admin.partitions(topic):
+        if (existing := admin.replicas(topic)) < replicas:
             log.warning(
                 "topic %s has %d replica(s), but %s has %d: the loss of a broker can stop the work "
                 "or lose what was written; add replicas with kafka-reassign-partitions.sh",

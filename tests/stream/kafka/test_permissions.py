@@ -54,7 +54,8 @@ def work(source):
         guard.cancel()
 
 
-def test_the_least_permissions_are_enough(source, url, broker):
+def test_the_least_permissions_are_enough(source, url, broker, configure):
+    configure({"properties": "max.request.size=100000,request.timeout.ms=60000"})
     broker.grant(least_permissions(url.topic).values())
     work(source)
     assert {each.key for each in consume(replace(url, topic=f"{url.topic}-out"))} == {b"m"}

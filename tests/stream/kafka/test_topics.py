@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from metercast.stream.kafka.clients.failures import Permanent, classified
+from metercast.stream.kafka.clients.interface import Partition
 from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.topics import ensure_topic
 
@@ -20,6 +21,9 @@ class StubAdmin:
     def __init__(self, refused=(), code=POLICY_VIOLATION):
         self.topics = {"readings": (3, {"min.insync.replicas": "2"})}
         self.refused, self.code, self.attempts = set(refused), code, 0
+
+    def partitions(self, topic):
+        return [Partition(topic, 0)] if topic in self.topics else []
 
     def replicas(self, topic):
         return self.topics.get(topic, (0, {}))[0]
