@@ -1,35 +1,33 @@
-"""Explains the pause when numba compiles."""
+"""Explains the pause when code has to be compiled, and says how far that is."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+import time
+from contextlib import AbstractContextManager
 
-from numba.core import event
-
+from metercast.models.compiling import jit
+from metercast.models.compiling.progress import watch_compilation
 from metercast.stream.job.control import Progress
+
+_SECONDS_BETWEEN_LINES = 10
 
 log = logging.getLogger(__name__)
 
 
-class _CompileNotice(event.Listener):
-    def __init__(self, progress: Progress) -> None:
-        self._progress, self.said = progress, False
+def announce_compilation(progress: Progress) -> AbstractContextManager[None]:
+    """Loading code that was compiled earlier is silent."""
+    logged_at: float | None = None
 
-    def on_start(self, started: Any) -> None:
-        if not self.said:
-            self.said = True
-            self._progress.describe("compiling for this machine; later runs reuse the result")
-            log.info(
-                "compiling for this machine, which can take a minute; later runs reuse the result"
-            )
+    def report(done: int, total: int) -> None:
+        nonlocal logged_at
+        state = f"compiling: {done} of {total} functions"
+        progress.describe(state)
+        if logged_at is None:
+            slow = "" if jit.USES_INTERNALS else ", which takes minutes with this version of numba"
+            log.info("compiling for this machine%s; later runs reuse the result", slow)
+        elif time.monotonic() - logged_at < _SECONDS_BETWEEN_LINES:
+            return
+        else:
+            log.info(state)
+        logged_at = time.monotonic()
 
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-@contextmanager
-def announce_compilation(progress: Progress) -> Iterator[None]:
-    """Say so, once, if numba has to compile. Loading cached code is silent."""
-    with event.install_listener("numba:compile", _CompileNotice(progress)):
-        yield
+    return watch_compilation(report)
