@@ -4,21 +4,14 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from confluent_kafka import (
-    IsolationLevel,
-    KafkaError,
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
-from metercast.stream.kafka.clients.interface import (
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import Partition
 
 
 class ConfluentAdmin:

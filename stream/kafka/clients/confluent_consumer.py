@@ -6,21 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 import confluent_kafka
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    KafkaError,
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
 
 from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
-from metercast.stream.kafka.clients.interface import (
-    MARK,
-    Messages,
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import MARK, Messages, Partition
 
 _DISCOVERY_SECONDS = 2.0
 _HARMLESS = {

@@ -4,19 +4,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from confluent_kafka import (
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import KafkaException, TopicPartition
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures
 from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import cause_of, protocol_code, reporting
-from metercast.stream.kafka.clients.interface import (
-    Headers,
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import Headers, Partition
 
 # Makes the library's producer, given the function to which it reports failed deliveries.
 ProducerFactory = Callable[[Callable[[Any, Any], None]], Any]

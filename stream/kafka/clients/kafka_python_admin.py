@@ -7,9 +7,7 @@ from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
 
 from metercast.stream.kafka.clients.client_config import ClientConfig
-from metercast.stream.kafka.clients.interface import (
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import Partition
 from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 

@@ -8,11 +8,7 @@ from kafka import TopicPartition, errors
 
 from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.clients.client_config import ClientConfig
-from metercast.stream.kafka.clients.interface import (
-    MARK,
-    Messages,
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import MARK, Messages, Partition
 from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 _FIRST_LOOKUP_MS = 500

@@ -12,10 +12,7 @@ from kafka.net.compat import KafkaNetClient
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import failures, limits
 from metercast.stream.kafka.clients.client_config import ClientConfig
-from metercast.stream.kafka.clients.interface import (
-    Headers,
-    Partition,
-)
+from metercast.stream.kafka.clients.interface import Headers, Partition
 from metercast.stream.kafka.clients.kafka_python_errors import (
     LIBRARY_ERRORS,
     cause_of,
