@@ -5,18 +5,19 @@ import os
 from dataclasses import asdict
 
 from metercast.stream.inputs.parsing.chunks import CHUNK, unreadable
-from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.read_options import WEATHER_FIELDS, ReadOptions
 from metercast.stream.state.cursor import FileRead
 
 
 def recognise(
     path: str, options: ReadOptions, known: list[FileRead]
 ) -> tuple[FileRead, FileRead | None]:
-    """The file's entry, with the rows to skip, and the longest known file that it begins with.
+    """Return the file's entry, with the rows to skip, and the longest known file that it extends.
 
     Other options give other readings, so they are part of the fingerprint.
     """
-    chosen = sorted(f"{key}={value}" for key, value in asdict(options).items() if value)
+    given = {key: value for key, value in asdict(options).items() if key not in WEATHER_FIELDS}
+    chosen = sorted(f"{key}={value}" for key, value in given.items() if value)
     hasher = hashlib.sha256(ascii(chosen).encode())
     entries = {(entry.size, entry.digest): entry for entry in known}
     earlier, cut, last = None, False, b""

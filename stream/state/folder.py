@@ -3,7 +3,7 @@
 import fcntl
 import logging
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +83,7 @@ class Folder:
         self._behind = {name for name, own in self.newest.digests.items() if held.get(name) != own}
 
     def meters(self) -> Iterator[tuple[str, bytes]]:
-        """The blobs of meters and feeders, by name."""
+        """Yield the rows by name: meters, feeders and, during a live run, the journal."""
         if self.newest.number:
             yield from self.newest.meters()
 
@@ -93,19 +93,32 @@ class Folder:
         names: Collection[str],
         changed: Iterable[str],
         blob_of: Callable[[str], bytes],
-    ) -> None:
-        """A checkpoint of the meters `names`, of which `changed` differ from the last one."""
+    ) -> int:
+        """Checkpoint the meters `names`, of which `changed` are new. Return the bytes written."""
         changed, spare = set(changed), self._spare
         due = self._behind | changed
         meters = ((n, blob_of(n)) for n in names if n in due or n not in spare.digests)
-        spare.write(self.newest.number + 1, content, meters, spare.digests.keys() - set(names))
+        size = spare.write(
+            self.newest.number + 1, content, meters, spare.digests.keys() - set(names)
+        )
         self.newest, self._spare, self._behind = spare, self.newest, changed
+        return size
 
-    def purge(self, name: str, content: dict[str, Any]) -> bool:
-        """Make both files anew without a meter, so that no free page keeps a trace of it."""
-        held = name in self.newest.digests or name in self._spare.digests
+    def append(self, content: dict[str, Any], rows: Mapping[str, bytes | None]) -> None:
+        """Write rows to both files, which must be alike. A value of `None` deletes its row."""
+        written = [(name, blob) for name, blob in rows.items() if blob is not None]
+        gone = [name for name, blob in rows.items() if blob is None]
         for _ in FILES:
-            others = (row for row in self.newest.meters() if row[0] != name)
-            self._spare.write(self.newest.number + 1, content, others, anew=True)
+            self._spare.write(self.newest.number + 1, content, written, gone)
+            self.newest, self._spare = self._spare, self.newest
+
+    def rewrite(
+        self, content: dict[str, Any], rows: Callable[[], Iterable[tuple[str, bytes]]]
+    ) -> None:
+        """Make both files anew, so that no free page keeps a trace of a row that is left out."""
+        for _ in FILES:
+            self._spare.write(self.newest.number + 1, content, rows(), anew=True)
             self.newest, self._spare, self._behind = self._spare, self.newest, set()
-        return held
+
+    def holds(self, name: str) -> bool:
+        return name in self.newest.digests or name in self._spare.digests

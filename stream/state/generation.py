@@ -52,9 +52,12 @@ class Generation:
         meters: Iterable[tuple[str, bytes]],
         gone: Iterable[str] = (),
         anew: bool = False,
-    ) -> None:
-        """Commit changes, all or none. `anew`, or lacking a good file, they make a fresh one."""
-        anew = anew or not self.number
+    ) -> int:
+        """Commit all changes or none, and return the bytes of the rows written.
+
+        With `anew`, or if there is no good file, the rows make a fresh file.
+        """
+        anew, size = anew or not self.number, 0
         digests = {} if anew else dict(self.digests)
         try:
             if anew:
@@ -71,7 +74,7 @@ class Generation:
                     digests.pop(name, None)
                 for name, blob in meters:
                     database.execute("REPLACE INTO meters VALUES (?, ?)", (name.encode(), blob))
-                    digests[name] = _digest(name, blob)
+                    digests[name], size = _digest(name, blob), size + len(blob)
                 record = pack({"number": number, "total": _total(digests), "content": content})
                 database.execute("DELETE FROM checkpoint")
                 database.execute("INSERT INTO checkpoint VALUES (?)", (record,))
@@ -88,6 +91,7 @@ class Generation:
                 "see that the disk has room, then repeat the command"
             ) from None
         self.number, self.content, self.digests = number, content, digests
+        return size
 
     def remove_new_file(self) -> None:
         _journal(self._new_file).unlink(missing_ok=True)

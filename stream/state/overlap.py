@@ -1,4 +1,4 @@
-"""Tells the rows that a new input repeats from those that are news."""
+"""Finds the rows of a new input that only repeat what the state already holds."""
 
 from dataclasses import replace
 
@@ -8,12 +8,12 @@ from metercast.stream.common.readings import Readings, Reason, Reject
 from metercast.stream.engine.meters.align import LATE_WINDOW
 from metercast.stream.engine.meters.meter_index import MeterIndex
 
-_COLUMNS = ("meter", "time", "value", "censored", "temperature", "place")
+COLUMNS = ("meter", "time", "value", "censored", "temperature", "place")
 _UNMARKED = [0]
 
 
 def take_marks(meter_index: MeterIndex) -> dict[str, list[int]]:
-    """Each meter's newest interval, and then the stamps of its waiting readings."""
+    """Return for each meter its newest interval, and then the stamps of its waiting readings."""
     last, waiting = meter_index.tracks["last"].tolist(), meter_index.tracks["waiting"].tolist()
     stamps = meter_index.queues["time"].tolist()
     return {
@@ -25,7 +25,7 @@ def take_marks(meter_index: MeterIndex) -> dict[str, list[int]]:
 
 def select(batch: Readings, rows: slice | np.ndarray) -> Readings:
     mixed = batch.mixed and (batch.mixed[0], batch.mixed[1][rows])
-    return replace(batch, mixed=mixed, **{name: getattr(batch, name)[rows] for name in _COLUMNS})
+    return replace(batch, mixed=mixed, **{name: getattr(batch, name)[rows] for name in COLUMNS})
 
 
 class Overlap:
@@ -55,7 +55,7 @@ class Overlap:
         return select(batch, ~drop) if drop.any() else batch
 
     def screen(self, rejects: list[Reject]) -> list[Reject]:
-        """The rejects of the current batch that are not overlap."""
+        """Return those rejects of the current batch that are not overlap."""
         if not (rejects and len(self._places)):
             return rejects
         behind = np.isin([reject.place for reject in rejects], self._places).tolist()

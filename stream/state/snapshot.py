@@ -42,6 +42,11 @@ def save_head(engine: Engine) -> bytes:
     )
 
 
+def settings_in(head: bytes) -> dict[str, str]:
+    """The options with which a head's state was made, by flag."""
+    return {"--model": ModelName.BLEND, **unpack(head)["settings"]}  # format 1 had only one model
+
+
 def stored_names(engine: Engine) -> list[str]:
     """The names under which `save_meter` gives the blobs of meters and feeders."""
     return [*filter(None, engine.meter_index.names), *feeder_blobs.stored_names(engine.feeder_set)]
@@ -85,7 +90,7 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
     """
     content, meter_index = unpack(head), engine.meter_index
     with _well_formed():
-        _check_settings(content["settings"], engine.settings, where)
+        _check_settings(settings_in(head), engine.settings, where)
         engine.origins[:] = [Origin(*origin) for origin in content["origins"]]
         meter_index.reserve(content["slots"])
         stored = feeder_blobs.StoredFeeders()
@@ -194,7 +199,6 @@ def _check_settings(stored: dict[str, str], settings: Settings, where: str) -> N
     def spelled(values: dict[str, str], flags: list[str]) -> str:
         return " and ".join(f"{f} {values[f]}" if values[f] else f"no {f}" for f in flags)
 
-    stored = {"--model": ModelName.BLEND, **stored}  # format 1 had only one model
     wanted = _model_settings(settings)
     if flags := [flag for flag in stored if stored[flag] != wanted[flag]]:
         raise InputError(

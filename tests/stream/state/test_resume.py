@@ -79,10 +79,11 @@ def test_a_crash_at_any_write_changes_no_byte(emit, name, tmp_path, monkeypatch,
 
     def fragile(write):
         def wrapper(*arguments):
-            write(*arguments)
+            size = write(*arguments)
             left[0] -= 1
             if left[0] == 0:
                 crash()
+            return size
 
         return wrapper
 
@@ -176,7 +177,7 @@ def test_either_file_may_be_damaged(
         with pytest.raises(Crash):
             run([whole], state, out, observers=[Seen(3, crash)])
     data = (state / name).read_bytes()
-    flipped = data.replace(b"METERCAST\x01\x00", b"METERCAST\x01\x01")
+    flipped = data.replace(b"METERCAST", b"METERCASH")
     harmed = {"blob": flipped, "header": b"x" * 99 + data[99:], "cut": data[: len(data) // 2]}
     (state / name).write_bytes(harmed.get(harm, b""))
     if harm == "gone":
