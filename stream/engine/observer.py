@@ -19,6 +19,12 @@ class Observer:
     def on_idle(self) -> None:
         """The source is open but had no readings to give."""
 
+    def on_turn(self, stalled: float, restoring: bool) -> None:
+        """A worker's loop is going round. Some work has waited `stalled` seconds without moving."""
+
+    def on_finish(self) -> None:
+        """A worker's loop has ended, so no more turns will come."""
+
     def on_checkpoint(self) -> None:
         """State has been stored durably."""
 

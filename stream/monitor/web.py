@@ -1,7 +1,6 @@
 """The read-only pages behind `--listen`. They never touch the engine."""
 
 import hmac
-import threading
 from wsgiref.types import WSGIApplication
 
 import msgspec
@@ -9,7 +8,9 @@ from flask import Flask, Response, request
 from prometheus_client import CollectorRegistry, make_wsgi_app
 from werkzeug.exceptions import HTTPException
 
-from metercast.stream.engine.observer import Observer
+from metercast.stream.monitor.health import Readiness
+
+__all__ = ["Readiness", "as_json", "create_app"]
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -24,34 +25,8 @@ _HEADERS = {
 _OPEN = ("/", "/healthz", "/readyz")  # and the page's static files; all else needs the token
 
 
-class Readiness(Observer):
-    """Ready from the source's first answer until the run is asked to stop, except in an outage."""
-
-    def __init__(self, stopping: threading.Event) -> None:
-        self._stopping = stopping
-        self._started = False
-        self._broker_up = True
-
-    @property
-    def state(self) -> str:
-        if self._stopping.is_set():
-            return "stopping"
-        if not self._broker_up:
-            return "broker down"
-        return "ready" if self._started else "starting"
-
-    def on_batch(self, seconds: float, meters: int) -> None:
-        self._started = True
-
-    def on_broker(self, up: bool) -> None:
-        self._broker_up = up
-
-    def on_idle(self) -> None:
-        self._started = True
-
-
 def as_json(document: object, status: int = 200) -> Response:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Return strict JSON, in which a number that is not finite becomes null."""
     return Response(msgspec.json.encode(document), status, mimetype="application/json")
 
 
@@ -59,6 +34,7 @@ def create_app(
     registry: CollectorRegistry, readiness: Readiness, token: str | None = None
 ) -> Flask:
     app = Flask(__name__, static_folder=None)
+    registry.register(readiness)
     exposition = make_wsgi_app(registry)
 
     @app.before_request
@@ -92,6 +68,8 @@ def create_app(
 
     @app.get("/healthz")
     def healthz() -> Response:
+        if readiness.is_hung:
+            return Response("hung\n", 503, mimetype="text/plain")
         return Response("ok\n", mimetype="text/plain")
 
     @app.get("/readyz")
