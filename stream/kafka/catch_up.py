@@ -7,10 +7,10 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients.interface import Consumer, Partition
 
 _ASK_SECONDS = 1.0  # between requests for the end offsets
-_SLOW_SECONDS = 5.0  # an answer that takes longer shows that the broker was away
+SLOW_SECONDS = 5.0  # an answer that takes longer shows that the broker was away
 # After an outage the producers must reconnect and send what they have kept, before a missing
 # reading means anything.
-_RECOVERY_SECONDS = 30.0
+RECOVERY_SECONDS = 30.0
 
 
 class CatchUpCheck:
@@ -45,13 +45,13 @@ class CatchUpCheck:
     def note_outage(self) -> None:
         """Call this when any other request finds that the broker is away."""
         self._ends, self._was_away = {}, True
-        self._next_request = self._clock() + _SLOW_SECONDS
+        self._next_request = self._clock() + SLOW_SECONDS
 
     def _ask(self, partitions: Sequence[Partition]) -> None:
         self._asked_at = self._clock()
         ends = self._consumer.end_offsets(partitions)
         answered_at = self._clock()
-        if self._was_away or answered_at - self._asked_at > _SLOW_SECONDS:
-            self._was_away, self._next_request = False, answered_at + _RECOVERY_SECONDS
+        if self._was_away or answered_at - self._asked_at > SLOW_SECONDS:
+            self._was_away, self._next_request = False, answered_at + RECOVERY_SECONDS
         else:
             self._ends, self._next_request = ends, self._asked_at + _ASK_SECONDS

@@ -112,6 +112,11 @@ class Normaliser:
         self._known, self._meters = msgspec.msgpack.decode(saved, type=shape)
         self._origins = {origin: index for index, origin in enumerate(self._known)}
 
+    def take_over(self, other: "Normaliser", name: str) -> None:
+        """Continue a meter of another normaliser. Each of the two has one origin at most."""
+        if name in other._meters:
+            self._meters[name] = other._meters[name]
+
     def forget(self, name: str) -> None:
         self._meters.pop(name, None)
 

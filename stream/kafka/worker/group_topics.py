@@ -1,20 +1,28 @@
-"""The topics that a group needs: created if missing, checked if not."""
+"""Creates the topics that a group needs, and checks those that exist."""
 
+import logging
 from contextlib import closing
 from dataclasses import dataclass
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.clients.interface import Admin, Client, Partition
+from metercast.stream.kafka.topics import ensure_topic
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
-_STATE_SETTINGS = {
-    "cleanup.policy": "compact",
+_STATE_SETTINGS = {"cleanup.policy": "compact"}
+_OPTIONAL_STATE_SETTINGS = {
     "segment.bytes": str(128 << 20),
     "max.compaction.lag.ms": str(86_400_000),  # bounds how long a forgotten meter stays on disk
 }
+_CARRY_OVER = (
+    "meters have moved away from their models: stop all workers, and start them with a new "
+    "--state-topic and with --carry-over naming the present one"
+)
 _FRAMING = 4 << 10  # bytes left for a record's headers and batch
-_LEAST_ROOM = 16 << 10
+_SMALLEST_LIMIT = 16 << 10
+_ADVISED_RETENTION = 86_400  # seconds
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class GroupTopics:
 
 
 def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
-    """`None` while the input topic does not exist."""
+    """Return `None` while the input topic does not exist."""
     with closing(client.admin()) as admin:
         inputs = admin.partitions(options.source.topic)
         if not inputs:
@@ -33,11 +41,15 @@ def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
                 raise InputError(f"{options.source}: the topic does not exist")
             return None
         _check_retention(admin, options)
-        wanted = {options.out.topic: {}, options.rejected: {}, options.state: _STATE_SETTINGS}
-        for topic, settings in wanted.items():
-            if not admin.partitions(topic):
-                admin.create_topic(topic, len(inputs), settings)
-        check_state_partitions(admin, options, len(inputs))
+        like, count = options.source.topic, len(inputs)
+        for topic in (options.out.topic, options.rejected):
+            ensure_topic(admin, topic, count, like)
+        ensure_topic(admin, options.state, count, like, _STATE_SETTINGS, _OPTIONAL_STATE_SETTINGS)
+        if 0 < (held := len(admin.partitions(options.state))) < count:
+            raise InputError(
+                f"topic {options.state} has {held} partition(s), fewer than the {count} of "
+                f"{like}. If partitions were added to the input, {_CARRY_OVER}"
+            )
         state, letters = admin.settings(options.state), admin.settings(options.rejected)
     if state.get("cleanup.policy", "compact") != "compact":
         raise InputError(
@@ -49,35 +61,54 @@ def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
             f"topic {options.rejected} is compacted, so it would refuse dead letters without a "
             "key: set cleanup.policy=delete, or name a new topic with --dead-letters"
         )
-    return GroupTopics(inputs, _room(options.state, state), _room(options.rejected, letters))
+    sizes = (
+        _largest_value(client, options.state, state),
+        _largest_value(client, options.rejected, letters),
+    )
+    return GroupTopics(inputs, *sizes)
 
 
-def check_state_partitions(admin: Admin, options: WorkerOptions, needed: int) -> None:
-    if 0 < (count := len(admin.partitions(options.state))) < needed:
+def check_input_partitions(admin: Admin, options: WorkerOptions, expected: int) -> None:
+    """Refuse to go on after partitions were added, when meters would get empty models."""
+    if (count := len(admin.partitions(options.source.topic))) > expected:
         raise InputError(
-            f"topic {options.state} has {count} partition(s), fewer than {options.source.topic}: "
-            "give it as many, or name a new --state-topic"
+            f"partitions were added to topic {options.source.topic} (from {expected} to {count}), "
+            f"so {_CARRY_OVER}"
         )
 
 
+def warn_of_expiry(partition: Partition, start: int, end: int) -> None:
+    log.warning(
+        "%s: offsets %d to %d have expired, and the state does not hold them. Going on without "
+        "those readings, so forecasts will differ; raise the topic's retention",
+        *(partition, start, end - 1),
+    )
+
+
 def _check_retention(admin: Admin, options: WorkerOptions) -> None:
-    """Falling back on the previous snapshot replays up to two intervals."""
+    """The input must keep readings until they are read, and stands in for damaged state."""
     topic, every = options.source.topic, options.snapshot_seconds
     settings = admin.settings(topic)
     if "compact" in settings.get("cleanup.policy", ""):
         raise InputError(
-            f"topic {topic} is compacted, so Kafka would drop readings that a restore must "
-            "replay: set cleanup.policy=delete"
+            f"topic {topic} is compacted, so Kafka would drop readings before they are "
+            "read: set cleanup.policy=delete"
         )
     if 0 <= (kept := int(settings.get("retention.ms", -1)) / 1000) <= 2 * every:
         raise InputError(
-            f"topic {topic} keeps readings for {kept:g} s, but a restore may replay two snapshot "
-            f"intervals of {every:g} s: raise its retention.ms or shorten --snapshot-every"
+            f"topic {topic} keeps readings for {kept:g} s, too short to make up for "
+            f"damaged state with --snapshot-every {every:g}s: raise its retention.ms"
+        )
+    if 0 <= kept < _ADVISED_RETENTION:
+        log.warning(
+            "topic %s keeps readings for only %g s, so a longer stop of the workers would lose "
+            "some: raise its retention.ms",
+            *(topic, kept),
         )
 
 
-def _room(topic: str, settings: dict[str, str]) -> int:
-    largest = int(settings.get("max.message.bytes", limits.MESSAGE_BYTES))
-    if largest < _LEAST_ROOM:
-        raise InputError(f"topic {topic} needs a max.message.bytes of {_LEAST_ROOM} or more")
-    return min(largest, limits.MESSAGE_BYTES) - _FRAMING
+def _largest_value(client: Client, topic: str, settings: dict[str, str]) -> int:
+    largest = int(settings.get("max.message.bytes", client.message_bytes))
+    if largest < _SMALLEST_LIMIT:
+        raise InputError(f"topic {topic} needs a max.message.bytes of {_SMALLEST_LIMIT} or more")
+    return min(largest, client.message_bytes) - _FRAMING

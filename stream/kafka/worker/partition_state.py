@@ -15,12 +15,14 @@ from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.results import Result
-from metercast.stream.inputs.messages.json_objects import decode_messages
+from metercast.stream.inputs.messages.wire_format import TopicDecoder
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.interface import FORGET, LEARN, Messages, Partition
+from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.stored_clock import StoredClock
-from metercast.stream.state.snapshot import restore, save_head, save_meter
+from metercast.stream.state.journal import mute
+from metercast.stream.state.snapshot import restore, save_meter
 
 Original = tuple[bytes | None, bytes]  # a message's key and value
 
@@ -45,28 +47,42 @@ class PartitionState:
         sites: Mapping[str, Site] | None = None,
         partitions: int = 1,
     ) -> None:
-        """`partitions` is the topic's number of them."""
+        """`partitions` is the number of partitions that the input topic has."""
         self.partition = partition
         self.engine = Engine(settings, weather, sites=sites)
         self.offset = 0  # of the next message
-        self.purging: set[str] = set()  # forgotten, but perhaps still in a snapshot
+        self.decoded = 0  # readings found in the messages so far
+        self.forgotten: set[str] = set()  # meters whose stored models must still be deleted
         self._clock = StoredClock(settings.zone)
         self._options = replace(options or ReadOptions(), zone=settings.zone)
+        self.decoder = TopicDecoder(self._options)
         self._normaliser = Normaliser(self._options)
         self._origin = Origin(str(partition), "offset")
-        self._waiting: dict[int, Original] = {}  # of the readings that are not judged yet
+        self.is_replaying = False  # while it is, the meters' forecasts are not even computed
+        self.last_batch = self.decoder.decode(self._origin, [], [], [], self._clock)
+        self.waiting: dict[int, Original] = {}  # the messages of readings not judged yet
         # The feeders that belong here as soon as a message has their name as its key.
         self._unclaimed: set[bytes | None] = set()
-        if (feeder_set := self.engine.feeder_set) and partitions > 1:
+        self._is_shared = partitions > 1  # whether a feeder may belong to another partition
+        if (feeder_set := self.engine.feeder_set) and self._is_shared:
             feeder_set.claimed.clear()
             keys = (name.encode() for name in feeder_set.layouts)
             self._unclaimed = {
-                key for key in keys if (murmur2(key) & 0x7FFFFFFF) % partitions == partition.number
+                key for key in keys if java_hash(key) % partitions == partition.number
             }
+
+    def apply(self, entry: JournalEntry) -> Iterator[Outcome]:
+        """Work through an entry of the journal as the outcomes are drawn."""
+        if entry.tick is not None:
+            self.engine.is_muted = False
+            yield from self.engine.tick(entry.tick)
+        elif entry.values:
+            yield from self.take(entry.messages(self.partition))
+        self.offset = entry.end
 
     def take(self, messages: Messages) -> Iterator[Outcome]:
         """Work through messages as the outcomes are drawn."""
-        self._waiting.update(
+        self.waiting.update(
             zip(messages.offsets, zip(messages.keys, messages.values, strict=True), strict=True)
         )
         start = 0
@@ -80,44 +96,60 @@ class PartitionState:
         meter_index = self.engine.meter_index
         queued = np.arange(meter_index.queues.shape[1]) < meter_index.tracks["waiting"][:, None]
         places = meter_index.queues["place"][queued].tolist()
-        self._waiting = {at: self._waiting[at] for at in places if at in self._waiting}
+        self.waiting = {at: self.waiting[at] for at in places if at in self.waiting}
+        self.engine.is_muted = False
         if messages.offsets:
             self.offset = messages.offsets[-1] + 1
 
     def save_head(self) -> dict[str, Any]:
+        """Return what a head must hold besides the engine's part."""
+        feeder_set = self.engine.feeder_set
         return {
-            "input": self.partition.topic,
             "offset": self.offset,
-            "engine": save_head(self.engine),
             "clock": self._clock.save(),
-            "meaning": self._normaliser.save(),
+            "normaliser": self._normaliser.save(),
+            "claimed": sorted(feeder_set.claimed) if feeder_set and self._is_shared else [],
         }
 
-    def save_meter(self, name: str) -> bytes:
+    def load_head(self, head: dict[str, Any]) -> None:
+        self.offset = head["offset"]
+        self._clock.load(head["clock"])
+        if head["normaliser"]:
+            self._normaliser.load(head["normaliser"])
+        if feeder_set := self.engine.feeder_set:
+            feeder_set.claimed.update(
+                name for name in head["claimed"] if name in feeder_set.layouts
+            )
+
+    def save_model(self, name: str) -> bytes:
+        """Return a meter or feeder in the form that `open_model` reads."""
         meter_index, places = self.engine.meter_index, []
         if name in meter_index:  # a feeder is not
             slot = meter_index.look_up([name])[0]
             places = meter_index.queues["place"][
                 slot, : meter_index.tracks["waiting"][slot]
             ].tolist()
-        waiting = {at: self._waiting[at] for at in places if at in self._waiting}
-        return msgspec.msgpack.encode((save_meter(self.engine, name), waiting))
+        waiting = {at: self.waiting[at] for at in places if at in self.waiting}
+        return msgspec.msgpack.encode((self.offset, save_meter(self.engine, name), waiting))
 
-    def load(self, head: dict[str, Any], meters: dict[str, bytes], where: str) -> None:
+    def load_format_1(self, head: dict[str, Any], meters: dict[str, bytes], where: str) -> None:
         def blobs() -> Iterator[bytes]:
             for record in meters.values():
-                blob, waiting = open_meter(record)
-                self._waiting |= waiting
+                blob, waiting = open_format_1_model(record)
+                self.waiting |= waiting
                 yield blob
 
         restore(self.engine, head["engine"], blobs(), where)
-        self._clock.load(head["clock"])
-        if "meaning" in head:
-            self._normaliser.load(head["meaning"])
-        self.offset, self.purging = head["offset"], set(head["purging"])
+        self.load_head(head | {"normaliser": head.get("meaning"), "claimed": []})
+        self.forgotten = set(head["purging"])
+
+    def take_input_state(self, other: "PartitionState", name: str) -> None:
+        """Copy what the input stage knows of a meter that has moved here from another partition."""
+        self._clock.take_over(other._clock, name)
+        self._normaliser.take_over(other._normaliser, name)
 
     def _claiming(self, messages: Messages) -> Iterator[Messages]:
-        """The messages in pieces, so that a feeder is claimed at one offset however they came."""
+        """Cut the messages where a feeder is claimed, so that batching cannot move that point."""
         start, feeder_set = 0, self.engine.feeder_set
         for at, key in enumerate(messages.keys if self._unclaimed else ()):
             if key in self._unclaimed and key and feeder_set:
@@ -130,15 +162,16 @@ class PartitionState:
 
     def _learn(self, messages: Messages, quietly: bool) -> Iterator[Outcome]:
         options = self._options
-        rows = decode_messages(
-            self._origin, messages.values, messages.offsets, self._clock, options
+        rows = self.decoder.decode(
+            self._origin, messages.keys, messages.values, messages.offsets, self._clock
         )
-        readings = self._normaliser.take(as_samples(rows, options))
+        self.decoded += len(rows)
+        readings = self._normaliser.take(as_samples(rows, options, self.engine.meter_index))
         yield from self._dead_letters(readings.rejects)
-        if self.engine.feeder_set:
-            self.engine.feeder_set.is_muted = quietly
+        self.last_batch = readings
+        mute(self.engine, meters=quietly or self.is_replaying, feeders=quietly)
         for result in self.engine.process(readings):
-            yield _without_records(result) if quietly else result
+            yield replace(result, notes=[], note_places=[]) if quietly else result
             yield from self._dead_letters(result.rejects)
 
     def _forget(self, messages: Messages) -> None:
@@ -147,18 +180,22 @@ class PartitionState:
             self.engine.forget(name)
             self._clock.forget(name)
             self._normaliser.forget(name)
-            self.purging.add(name)
+            self.forgotten.add(name)
 
     def _dead_letters(self, rejects: list[Reject]) -> Iterator[DeadLetter]:
         for reject in rejects:
-            yield DeadLetter(reject, *self._waiting.get(reject.place, (None, reject.raw)))
+            yield DeadLetter(reject, *self.waiting.get(reject.place, (None, reject.raw)))
 
 
-def open_meter(record: bytes) -> tuple[bytes, dict[int, Original]]:
-    """A meter's blob, and the messages of its waiting readings by offset."""
+def java_hash(key: bytes) -> int:
+    """Return the number by which Java's producer, and metercast's, choose a key's partition."""
+    return int(murmur2(key) & 0x7FFFFFFF)
+
+
+def open_model(record: bytes) -> tuple[int, bytes, dict[int, Original]]:
+    """Return the offset at which a model was stored, its blob, and its waiting messages."""
+    return msgspec.msgpack.decode(record, type=tuple[int, bytes, dict[int, Original]])
+
+
+def open_format_1_model(record: bytes) -> tuple[bytes, dict[int, Original]]:
     return msgspec.msgpack.decode(record, type=tuple[bytes, dict[int, Original]])
-
-
-def _without_records(result: Result) -> Result:
-    nothing = np.empty(0, np.float32)
-    return replace(result, records=result.records[:0], numbers=nothing, notes=[], note_places=[])

@@ -30,6 +30,14 @@ class Reporter:
         for observer in self._observers:
             observer.on_batch(seconds, meters)
 
+    def turn(self, stalled: float, restoring: bool) -> None:
+        for observer in self._observers:
+            observer.on_turn(stalled, restoring)
+
+    def finish(self) -> None:
+        for observer in self._observers:
+            observer.on_finish()
+
     def idle(self) -> None:
         for observer in self._observers:
             observer.on_idle()

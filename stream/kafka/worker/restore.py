@@ -1,23 +1,25 @@
-"""Taking a partition over: load its snapshot, then replay its input with the output off."""
+"""Taking a partition over: read its state, and replay its journal with the output off."""
 
 import logging
-from bisect import bisect_left
-from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.weather import Weather
 from metercast.stream.kafka.clients.interface import Admin, Consumer, GroupMember, Partition
-from metercast.stream.kafka.partition_range import read_range
-from metercast.stream.kafka.weather_topic import TopicWeather
-from metercast.stream.kafka.worker.group_topics import GroupTopics, check_state_partitions
+from metercast.stream.kafka.worker import group_topics
+from metercast.stream.kafka.worker.carry_over import CarryOver
+from metercast.stream.kafka.worker.group_topics import GroupTopics
+from metercast.stream.kafka.worker.journal_replay import JournalReplay
+from metercast.stream.kafka.worker.owned_partition import OwnedPartition
 from metercast.stream.kafka.worker.partition_state import PartitionState
-from metercast.stream.kafka.worker.snapshot_writer import SnapshotWriter
-from metercast.stream.kafka.worker.state_topic import Snapshot, StoredPartition
+from metercast.stream.kafka.worker.state_topic import GroupProgress, StoredPartition, read_progress
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 from metercast.stream.state.format import DamagedState
+from metercast.stream.state.rolling_snapshot import NO_BASE
+
+_TAIL = 100  # records at the end of a state partition, in which to look for its progress
 
 log = logging.getLogger(__name__)
 
@@ -25,89 +27,123 @@ log = logging.getLogger(__name__)
 @dataclass
 class Restorer:
     options: WorkerOptions
-    layout: GroupTopics
+    topics: GroupTopics
     settings: Settings
     weather: Weather
     admin: Admin
     consumer: Consumer
     member: GroupMember
 
-    def restore(self, partition: Partition) -> Generator[None, None, SnapshotWriter]:
-        """Pauses after every poll, so that the caller can stay in its group and do other work."""
-        check_state_partitions(self.admin, self.options, partition.number + 1)
-        place, stored = Partition(self.options.state, partition.number), StoredPartition()
+    def restore(self, partition: Partition) -> Generator[bool, None, OwnedPartition]:
+        """Yield often, so that the caller can do other work, and say each time if it got on."""
+        options = self.options
+        group_topics.check_input_partitions(self.admin, options, len(self.topics.inputs))
+        place, stored = Partition(options.state, partition.number), StoredPartition()
         yield from stored.read(self.admin, self.consumer, place)
-        state, base = self._load(partition, stored, f"topic {place}")
-        snapshots = SnapshotWriter(state, stored, base, self.layout.chunk_bytes)
+        self._check_origin(stored.progress)
+        progress, records, start = stored.progress, stored.records, None
+        if options.carry_over and progress.base == NO_BASE:
+            start = yield from self._carry_over(partition, options.carry_over)
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
-        target = max(stored.progress, self.member.committed(partition), state.offset)
-        journal, known = stored.journal, bool(base or stored.progress)
-        del stored, base
-        self._check_input(partition, state.offset, target, known)
-        yield from self._replay(state, target, journal)
-        return snapshots
+        target = max(progress.offset, self.member.committed(partition))
+        is_new = not (start or target or records.heads or stored.format_1.keys or stored.damage)
+        replay = yield from self._replay(partition, place, stored, target, start)
+        state = replay.state
+        self._check_input(partition, state.offset, is_new)
 
-    def _load(
-        self, partition: Partition, stored: StoredPartition, where: str
-    ) -> tuple[PartitionState, Snapshot | None]:
-        base = None
-        for snapshot in stored.snapshots():
-            if snapshot.head["input"] != partition.topic:
-                raise InputError(
-                    f"the state in {where} was made from topic {snapshot.head['input']}, not "
-                    f"{partition.topic}; use another --group or --state-topic"
-                )
-            state = self._new_state(partition)
-            try:
-                state.load(snapshot.head, snapshot.meters, where)
-            except DamagedState as error:
-                stored.damage.append(f"snapshot {snapshot.side} is damaged: {error}")
-            else:
-                base = snapshot
-                break
+        owned = OwnedPartition(state, stored, self.topics, options.snapshot_seconds)
+        if is_new:
+            owned.begin()
         else:
+            # What was not read from the journal counts as one entry.
+            number = progress.number + (replay.has_read_input or stored.base == NO_BASE)
+            number = max([number, *records.entries, *records.model_numbers.values()])
+            owned.snapshot.resume(records, stored.base, number, progress.credit)
+            owned.snapshot.write_soon([*state.forgotten, *replay.rebuilt])
+        return owned
+
+    def _replay(
+        self,
+        partition: Partition,
+        place: Partition,
+        stored: StoredPartition,
+        target: int,
+        start: PartitionState | None = None,
+    ) -> Generator[bool, None, JournalReplay]:
+        if stored.base != NO_BASE:
             state = self._new_state(partition)
+        else:
+            state = start or self._from_format_1(partition, stored)
         if stored.damage:
             faults = "; ".join(stored.damage[:3])
-            log.warning("%s: %s; replaying from offset %d", where, faults, state.offset)
-        return state, base
+            log.warning("topic %s: %s; replaying from offset %d", place, faults, state.offset)
+        replay = JournalReplay(state, self.admin, self.consumer, f"topic {place}")
+        yield from replay.run(stored, target)
+        return replay
+
+    def _carry_over(
+        self, partition: Partition, topic: str
+    ) -> Generator[bool, None, PartitionState]:
+        """Gather the meters that now belong to a partition from all those of the former state."""
+        if not (places := self.admin.partitions(topic)):
+            raise InputError(f"--carry-over: topic {topic} does not exist")
+        move = CarryOver(self._new_state(partition), self.topics.inputs, f"topic {topic}")
+        for place in places:
+            stored, former = StoredPartition(), Partition(partition.topic, place.number)
+            yield from stored.read(self.admin, self.consumer, place)
+            if stored.progress.offset:
+                self._check_topic(stored.progress.input or partition.topic)
+                replay = yield from self._replay(former, place, stored, stored.progress.offset)
+                arrivals = move.sample_arrivals(
+                    self.admin, self.consumer, stored.progress.partitions
+                )
+                yield from move.take_from(replay.state, stored.progress.partitions, arrivals)
+        return move.finish()
 
     def _new_state(self, partition: Partition) -> PartitionState:
-        count = max(len(self.layout.inputs), partition.number + 1)
-        options = self.options
+        options, count = self.options, len(self.topics.inputs)
         return PartitionState(
             partition, self.settings, self.weather, options.reading, options.sites, count
         )
 
-    def _check_input(self, partition: Partition, start: int, target: int, known: bool) -> None:
-        if target > (end := self.admin.high_watermark(partition)):
+    def _from_format_1(self, partition: Partition, stored: StoredPartition) -> PartitionState:
+        """Return the newest sound snapshot of format 1, or else an empty state."""
+        for snapshot in stored.format_1.snapshots(stored.forgotten, stored.damage):
+            self._check_topic(snapshot.head["input"])
+            state = self._new_state(partition)
+            try:
+                state.load_format_1(snapshot.head, snapshot.meters, f"topic {self.options.state}")
+            except DamagedState as error:
+                stored.damage.append(f"snapshot {snapshot.side} is damaged: {error}")
+            else:
+                return state
+        return self._new_state(partition)
+
+    def _check_origin(self, progress: GroupProgress) -> None:
+        """Check that the state was made from this input, when it had as many partitions."""
+        # A partition that was added has no state, so the first one must say how many there were.
+        if not progress.offset:
+            first = Partition(self.options.state, 0)
+            end = self.consumer.end_offsets([first])[first]
+            for found in read_progress(self.consumer, first, max(0, end - _TAIL), end):
+                progress = found or progress
+        if progress.input:
+            self._check_topic(progress.input)
+        if progress.input and progress.offset:
+            group_topics.check_input_partitions(self.admin, self.options, progress.partitions)
+
+    def _check_topic(self, made_from: str) -> None:
+        if made_from != self.options.source.topic:
             raise InputError(
-                f"group {self.options.group} has read {partition} to offset {target}, but it ends "
-                f"at {end}: if the topic was made anew, use a new --group and state topic"
-            )
-        if (known or target) and (first := self.admin.first_offset(partition)) > start:
-            log.warning(
-                "%s: offsets %d to %d have expired, and no snapshot holds them. Going on without "
-                "those readings, so forecasts will differ; raise the topic's retention",
-                *(partition, start, first - 1),
+                f"the state in topic {self.options.state} was made from topic {made_from}, not "
+                f"{self.options.source.topic}; use another --group or --state-topic"
             )
 
-    def _replay(
-        self, state: PartitionState, target: int, journal: dict[int, dict[int, int]]
-    ) -> Iterator[None]:
-        topic = self.weather if isinstance(self.weather, TopicWeather) else None
-        changes = deque(sorted(journal.items()) if topic else ())
-        seen = None
-        for messages in read_range(self.consumer, state.partition, state.offset, target):
-            while messages.offsets:
-                while changes and changes[0][0] <= messages.offsets[0]:
-                    _, seen = changes.popleft()
-                count = bisect_left(messages.offsets, changes[0][0] if changes else target)
-                if topic and seen is not None:
-                    state.engine.weather = topic.as_of(seen)
-                deque(state.take(messages.part(0, count)), maxlen=0)
-                messages = messages.part(count, None)
-            yield
-        state.offset, state.engine.weather = target, self.weather
-        if topic:
-            topic.return_to_present()
+    def _check_input(self, partition: Partition, offset: int, is_new: bool) -> None:
+        if offset > (end := self.admin.high_watermark(partition)):
+            raise InputError(
+                f"group {self.options.group} has read {partition} to offset {offset}, but it ends "
+                f"at {end}: if the topic was made anew, use a new --group and state topic"
+            )
+        if not is_new and (first := self.admin.first_offset(partition)) > offset:
+            group_topics.warn_of_expiry(partition, offset, first)

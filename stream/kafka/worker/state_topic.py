@@ -1,119 +1,159 @@
 """One partition of the state topic: its keys, and what they hold.
 
-    progress              the input offset that was last committed
-    weather/OFFSET        the weather topic's offsets that the input saw from OFFSET on
-    forget/METER          the meter's records are missing on purpose
-    SIDE/CHUNK/           the head of snapshot `a` or `b`, with a digest of each meter
-    SIDE/CHUNK/METER      one meter
+    progress               how far the work has come; every transaction writes it
+    journal/CHUNK/NUMBER   an entry of the journal
+    head/CHUNK/NUMBER      a head
+    model/CHUNK/NAME       a meter or a feeder
+    forget/METER           says that the meter's model is missing on purpose
 
-Snapshots take the two sides in turn. Each side is complete, so the other is the one before.
+`state/journal.py` explains entries, heads and models. Each begins with its CRC-32C, and is cut into
+chunks that fit the topic's largest message.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from hashlib import blake2b
-from typing import Any
+
+import msgspec
+from crc32c import crc32c
 
 from metercast.stream.kafka.clients.interface import Admin, Consumer, Partition
 from metercast.stream.kafka.partition_range import read_range
-from metercast.stream.state.format import DamagedState, unpack
+from metercast.stream.kafka.worker.format_1_topic import Format1Records
+from metercast.stream.state.format import DamagedState, pack, unpack
+from metercast.stream.state.journal import JournalRecords, RecordKind, StateRecord
+from metercast.stream.state.rolling_snapshot import NO_BASE
 
-SIDES = ("a", "b")
-HEAD = ""  # in place of a meter's name
 PROGRESS = b"progress"
 
+KeyValue = tuple[bytes, bytes | None]  # a value of None is a tombstone
+ChunkCounts = dict[tuple[RecordKind, str], int]  # of the records that have more than one chunk
 
-def chunk_key(side: str, chunk: int, name: str) -> bytes:
-    return f"{side}/{chunk}/{name}".encode()
+_KINDS = {kind.value: kind for kind in RecordKind}
 
 
-def weather_key(offset: int) -> bytes:
-    return f"weather/{offset}".encode()
+class GroupProgress(msgspec.Struct):
+    """The value of the key `progress`. Format 1 had only the offset."""
+
+    offset: int = 0  # of the next message of the input
+    input: str = ""  # the input topic
+    partitions: int = 0  # of the input topic
+    number: int = 0  # of the newest entry
+    base: int = NO_BASE
+    credit: int = 0
+    # These two tell a worker whether a transaction that failed was committed nevertheless.
+    owner: bytes = b""
+    commit: int = 0
+
+    def encode(self) -> bytes:
+        return pack(msgspec.structs.asdict(self))
+
+    @classmethod
+    def decode(cls, value: bytes) -> "GroupProgress":
+        return msgspec.convert(unpack(value), cls)
 
 
 def forget_key(name: str) -> bytes:
     return f"forget/{name}".encode()
 
 
-def digest(blob: bytes) -> bytes:
-    return blake2b(blob, digest_size=12).digest()
-
-
-@dataclass
-class Snapshot:
-    side: str
-    head: dict[str, Any]
-    meters: dict[str, bytes]
+def chunks_of(record: StateRecord, size: int, counts: ChunkCounts) -> Iterator[KeyValue]:
+    """Yield the messages that store or delete a record, and bring `counts` up to date."""
+    kind, name, value = record
+    framed = b"" if value is None else crc32c(value).to_bytes(4) + value
+    size -= len(name.encode())
+    count = -(-len(framed) // size)
+    for number in range(max(count, counts.pop((kind, name), 1))):
+        chunk = framed[number * size : (number + 1) * size]
+        yield f"{kind}/{number}/{name}".encode(), chunk or None
+    if count > 1:
+        counts[kind, name] = count
 
 
 @dataclass
 class StoredPartition:
     """The latest value of every key."""
 
-    progress: int = 0
-    journal: dict[int, dict[int, int]] = field(default_factory=dict)
+    progress: GroupProgress = field(default_factory=GroupProgress)
+    records: JournalRecords = field(default_factory=JournalRecords)
+    format_1: Format1Records = field(default_factory=Format1Records)
     forgotten: set[str] = field(default_factory=set)
-    chunks: dict[str, dict[str, dict[int, bytes]]] = field(
-        default_factory=lambda: {side: defaultdict(dict) for side in SIDES}
-    )
-    damage: list[str] = field(default_factory=list)
+    chunk_counts: ChunkCounts = field(default_factory=dict)
+    damage: list[str] = field(default_factory=list)  # in words
+    damaged_keys: list[bytes] = field(default_factory=list)
+    end: int = 0  # the offset in the state topic up to which it was read
 
-    def read(self, admin: Admin, consumer: Consumer, partition: Partition) -> Iterator[None]:
-        """Take the partition in, a poll a step.
+    @property
+    def base(self) -> int:
+        """The head from which to restore. After damage, the input must be replayed instead."""
+        is_sound = self.progress.base in self.records.heads and not self.damage
+        return self.progress.base if is_sound else NO_BASE
 
-        This waits for every open transaction to end: one may be the last owner's final commit.
+    def read(self, admin: Admin, consumer: Consumer, place: Partition) -> Iterator[bool]:
+        """Take the partition in, and yield after each poll whether it brought anything.
+
+        This waits for every open transaction to end, since one may be the last owner's last commit.
         """
         latest: dict[bytes, bytes] = {}
-        for messages in read_range(consumer, partition, 0, admin.high_watermark(partition)):
+        self.end = admin.high_watermark(place)
+        for messages in read_range(consumer, place, 0, self.end):
             for key, value in zip(messages.keys, messages.values, strict=True):
                 if value:
                     latest[key or b""] = value
                 else:
                     latest.pop(key or b"", None)
-            yield
-        for key, value in latest.items():
+            yield bool(messages.keys)
+        chunks: dict[tuple[RecordKind, str], dict[int, bytes]] = defaultdict(dict)
+        while latest:
+            key, value = latest.popitem()
             try:
-                self._take(key.decode(), value)
+                self._sort(key.decode(), value, chunks)
             except (DamagedState, KeyError, ValueError, TypeError):
-                self.damage.append(f"record {key[:80]!r} cannot be read")
+                self._note_damage([key])
+        while chunks:
+            self._join(*chunks.popitem())
+            if len(chunks) % 1_000 == 0:
+                yield True
 
-    def blob(self, side: str, name: str) -> bytes:
-        chunks = self.chunks[side].get(name, {})
-        return b"".join(chunks[number] for number in sorted(chunks))
-
-    def snapshots(self) -> Iterator[Snapshot]:
-        """The sound ones, newest first. The faults of those passed over go to `damage`."""
-        heads = {}
-        for side in SIDES:
-            if HEAD in self.chunks[side]:
-                try:
-                    heads[side] = unpack(self.blob(side, HEAD))
-                except DamagedState as error:
-                    self.damage.append(f"snapshot {side} is damaged: {error}")
-        for side in sorted(heads, key=lambda side: -heads[side]["generation"]):
-            with suppress(DamagedState):
-                yield Snapshot(side, heads[side], self._meters(side, heads[side]["meters"]))
-
-    def _meters(self, side: str, digests: dict[str, bytes]) -> dict[str, bytes]:
-        meters = {}
-        for name, expected in digests.items():
-            if digest(blob := self.blob(side, name)) == expected:
-                meters[name] = blob
-            elif name not in self.forgotten:
-                self.damage.append(f"snapshot {side} is damaged at meter {name!r}")
-                raise DamagedState(name)
-        return meters
-
-    def _take(self, key: str, value: bytes) -> None:
+    def _sort(
+        self, key: str, value: bytes, chunks: dict[tuple[RecordKind, str], dict[int, bytes]]
+    ) -> None:
         kind, _, rest = key.partition("/")
-        if kind in SIDES:
+        if kind in _KINDS:
             number, _, name = rest.partition("/")
-            self.chunks[kind][name][int(number)] = value
-        elif kind == "weather":
-            self.journal[int(rest)] = dict(unpack(value)["offsets"])
+            chunks[_KINDS[kind], name][int(number)] = value
         elif kind == "forget":
             self.forgotten.add(rest)
         elif kind == "progress":
-            self.progress = unpack(value)["offset"]
+            self.progress = GroupProgress.decode(value)
+        else:
+            self.format_1.add(key, value)
+
+    def _join(self, record: tuple[RecordKind, str], chunks: dict[int, bytes]) -> None:
+        kind, name = record
+        if max(chunks):
+            self.chunk_counts[record] = max(chunks) + 1
+        framed = b"".join(chunks[number] for number in sorted(chunks))
+        if crc32c(value := framed[4:]).to_bytes(4) == framed[:4]:
+            self.records.add(kind, name, value)
+        else:
+            self._note_damage([f"{kind}/{number}/{name}".encode() for number in sorted(chunks)])
+
+    def _note_damage(self, keys: list[bytes]) -> None:
+        self.damaged_keys += keys
+        self.damage.append(f"record {keys[0][:80].decode(errors='replace')!r} is damaged")
+
+
+def read_progress(
+    consumer: Consumer, place: Partition, start: int, end: int
+) -> Iterator[GroupProgress | None]:
+    """Yield after each poll of a stretch of the state topic the newest progress found so far."""
+    newest = None
+    for messages in read_range(consumer, place, start, end):
+        if PROGRESS in messages.keys:
+            last = len(messages.keys) - 1 - messages.keys[::-1].index(PROGRESS)
+            try:
+                newest = GroupProgress.decode(messages.values[last])
+            except DamagedState:
+                newest = GroupProgress()  # nobody's, so that a full restore follows
+        yield newest

@@ -1,4 +1,4 @@
-"""A local clock that outlives its process, so that a restore can fall in a repeated hour."""
+"""A local clock that can be stored, so that a restore may fall in autumn's repeated hour."""
 
 from typing import Any
 
@@ -19,6 +19,12 @@ class StoredClock(LocalClock):
             name: _RepeatedHour(newest_first, last, turned, set(seen))
             for name, (newest_first, last, turned, seen) in saved["repeats"].items()
         }
+
+    def take_over(self, other: "StoredClock", name: str) -> None:
+        if name in other._last:
+            self._last[name] = other._last[name]
+        if name in other._repeats:
+            self._repeats[name] = other._repeats[name]
 
     def forget(self, name: str) -> None:
         self._last.pop(name, None)

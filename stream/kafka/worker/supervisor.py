@@ -1,7 +1,8 @@
-"""Running a worker: connect, work, and wait out whatever passes."""
+"""Runs a worker. It waits out errors that can pass, and ends on those that cannot."""
 
 import logging
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 
@@ -19,7 +20,7 @@ from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
 __all__ = ["WorkerOptions", "run_worker"]
 
-SHORTEST_WAIT, LONGEST_WAIT = 0.1, 5.0  # seconds
+SHORTEST_WAIT, LONGEST_WAIT = 0.1, 1.0  # seconds
 
 log = logging.getLogger(__name__)
 
@@ -32,56 +33,55 @@ def run_worker(
     stopping: threading.Event,
 ) -> None:
     """Work as one member of the group until `stopping` is set or, if asked, the input ends."""
-    client, reporter = client_for(options.source), Reporter(observers)
+    client, reporter = client_for(options.source, options.group), Reporter(observers)
     weather = Weather() if weather is None else weather
-    backoff = _Backoff(reporter, stopping)
-    worker, missed = None, False
+    status, started = _BrokerStatus(reporter), time.monotonic()
+    worker, has_warned, wait = None, False, SHORTEST_WAIT
     with ExitStack() as stack:
         while not stopping.is_set():
             try:
                 if worker is None:
-                    if layout := prepare(client, options):
-                        worker = Worker(client, options, layout, settings, weather, reporter)
+                    reporter.turn(time.monotonic() - started, restoring=False)
+                    if topics := prepare(client, options):
+                        worker = Worker(client, options, topics, settings, weather, reporter)
                         stack.enter_context(closing(worker))
                     else:
-                        if not missed:
+                        if not has_warned:
                             text = "topic %s does not exist yet: waiting for it"
                             log.warning(text, options.source.topic)
-                        missed = True
-                        backoff.succeeded()
+                        has_warned, started = True, time.monotonic()
+                        status.note(None)
                         reporter.idle()
                         stopping.wait(1)
                         continue
                 if not worker.step():
                     break
-                backoff.succeeded()
+                status.note(worker.outage)
+                wait = SHORTEST_WAIT
             except (Permanent, RefusedError):
                 raise
             except ServiceError as error:
-                backoff.failed(error)
+                status.note(error)
+                stopping.wait(wait)
+                wait = min(2 * wait, LONGEST_WAIT)
+        reporter.finish()
         if worker:
             worker.finish()
 
 
-class _Backoff:
+class _BrokerStatus:
     """Says once that the broker is away, and once that it is back."""
 
-    def __init__(self, reporter: Reporter, stopping: threading.Event) -> None:
-        self._reporter, self._stopping = reporter, stopping
-        self._up: bool | None = None
-        self._wait = SHORTEST_WAIT
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._is_up: bool | None = None
 
-    def failed(self, error: ServiceError) -> None:
-        if self._up is not False:
+    def note(self, error: ServiceError | None) -> None:
+        if (is_up := error is None) == self._is_up:
+            return
+        if error:
             log.warning("%s; waiting for the broker", error)
-            self._reporter.broker(False)
-        self._up = False
-        self._stopping.wait(self._wait)
-        self._wait = min(2 * self._wait, LONGEST_WAIT)
-
-    def succeeded(self) -> None:
-        if self._up is False:
+        elif self._is_up is not None:
             log.warning("the broker is back")
-        if not self._up:
-            self._reporter.broker(True)
-        self._up, self._wait = True, SHORTEST_WAIT
+        self._is_up = is_up
+        self._reporter.broker(is_up)

@@ -1,4 +1,4 @@
-"""A worker's transactions."""
+"""Writes forecasts, dead letters, state and input offsets in one transaction."""
 
 import uuid
 from collections.abc import Iterable
@@ -8,8 +8,9 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.engine.results import Result
 from metercast.stream.kafka.clients.interface import Client, Transactor
 from metercast.stream.kafka.worker.group_topics import GroupTopics
-from metercast.stream.kafka.worker.partition_state import DeadLetter, Outcome
-from metercast.stream.kafka.worker.snapshot_writer import Record, SnapshotWriter
+from metercast.stream.kafka.worker.owned_partition import OwnedPartition
+from metercast.stream.kafka.worker.partition_state import DeadLetter
+from metercast.stream.kafka.worker.state_topic import PROGRESS
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, transaction_seconds
 from metercast.stream.outputs.json_records import keyed_records
 
@@ -17,53 +18,49 @@ _LONGEST_DETAIL = 1_000  # bytes
 
 
 class Writer:
-    """The first write begins a transaction. After any failure, call `abandon`."""
+    """After any failure, call `abandon`."""
 
-    def __init__(self, client: Client, options: WorkerOptions, layout: GroupTopics) -> None:
-        self._client, self._options, self._layout = client, options, layout
+    def __init__(self, client: Client, options: WorkerOptions, topics: GroupTopics) -> None:
+        self._client, self._options, self._topics = client, options, topics
         self._name = f"metercast-{options.group}-{options.worker_id or uuid.uuid4().hex}"
         self.seconds = transaction_seconds()
-        self.size = 0  # bytes in the open transaction
         self._transactor: Transactor | None = None
 
     def connect(self) -> Transactor:
-        """A new connection also ends whatever transaction the last of this name left open."""
+        """A new connection also ends any transaction that the previous one left open."""
         if self._transactor is None:
             topics = [self._options.out.topic, self._options.rejected, self._options.state]
             self._transactor = self._client.transactor(self._name, topics, self.seconds)
         return self._transactor
 
-    def outcomes(self, outcomes: Iterable[Outcome]) -> None:
-        send, topic = self.connect().send, self._options.out.topic
-        for outcome in outcomes:
+    def send(self, owned: OwnedPartition) -> int:
+        """Add a partition's uncommitted work to the transaction. Return the bytes of its output."""
+        send, size = self.connect().send, 0
+        for outcome in owned.uncommitted.outcomes:
             if isinstance(outcome, Result):
-                for meter, record in keyed_records(outcome):
-                    self.size += len(record) + 1
-                    send(topic, meter.encode(), record)
-            elif isinstance(outcome, DeadLetter):
+                for key, record in keyed_records(outcome):
+                    size += len(record)
+                    send(self._options.out.topic, key.encode(), record)
+            else:
                 self._dead_letter(outcome)
+        for state_key, value in (*owned.uncommitted.state, (PROGRESS, owned.progress().encode())):
+            send(self._options.state, state_key, value, owned.partition.number)
+        return size
 
-    def state(self, snapshots: SnapshotWriter, record: Record) -> None:
-        key, value = record
-        self.size += len(value or b"")
-        self.connect().send(self._options.state, key, value, snapshots.state.partition.number)
-
-    def commit(self, writers: list[SnapshotWriter], fence: object) -> None:
-        for snapshots in writers:
-            self.state(snapshots, snapshots.progress())
-        # All must be in the log before the fence is passed: a new owner waits for what it sees.
+    def commit(self, partitions: Iterable[OwnedPartition], fence: object) -> None:
+        # All must be in the log before the group checks the fence, because a new owner waits only
+        # for the transactions that it can see there.
         self.connect().flush()
-        self.connect().commit({each.state.partition: each.state.offset for each in writers}, fence)
-        self.size = 0
+        self.connect().commit({each.partition: each.state.offset for each in partitions}, fence)
 
     def abandon(self) -> None:
-        transactor, self._transactor, self.size = self._transactor, None, 0
+        transactor, self._transactor = self._transactor, None
         if transactor:
             with suppress(ServiceError):
                 transactor.close()
 
     def _dead_letter(self, letter: DeadLetter) -> None:
-        room, reject = self._layout.dead_letter_bytes, letter.reject
+        room, reject = self._topics.dead_letter_bytes, letter.reject
         key = letter.key and letter.key[: room // 2]
         value = letter.value[: room - len(key or b"")]
         detail = reject.detail.encode(errors="replace")[:_LONGEST_DETAIL]
@@ -74,5 +71,4 @@ class Writer:
         ]
         if (key, value) != (letter.key, letter.value):
             headers.append(("truncated-from", b"%d" % len(letter.value)))
-        self.size += len(value)
         self.connect().send(self._options.rejected, key, value, headers=headers)

@@ -1,4 +1,4 @@
-"""What a worker is told, and the defaults of the rest."""
+"""The options of a worker."""
 
 import math
 import os
@@ -23,7 +23,7 @@ TRANSACTION_VARIABLE = "METERCAST_TRANSACTION_SECONDS"
 
 @dataclass(frozen=True)
 class GroupOptions:
-    """The flags of a worker. But for `name`, they are fields of `WorkerOptions`."""
+    """The flags of a worker. All but `name` are also fields of `WorkerOptions`."""
 
     name: str | None = option(
         None,
@@ -31,13 +31,16 @@ class GroupOptions:
         "Work from topic to topic in this consumer group, with state.",
         keyword="group",
     )
-    state_topic: str | None = option(None, "TOPIC", "Where the group keeps its snapshots.")
+    state_topic: str | None = option(None, "TOPIC", "Where the group keeps its state.")
+    carry_over: str | None = option(
+        None, "TOPIC", "After partitions were added: the former state topic, whose models to take."
+    )
     dead_letters: str | None = option(None, "TOPIC", "Where the group puts rejected messages.")
     worker_id: str | None = option(None, "NAME", "This worker's own name in the group.")
     snapshot_every: float | None = option(
         None,
         "DURATION",
-        "Time between a worker's snapshots.",
+        "The least time between two writes of a meter's model (5m).",
         parse=partial(parse_duration, option="--snapshot-every"),
     )
 
@@ -64,6 +67,7 @@ class WorkerOptions:
     dead_letters: str | None = None
     worker_id: str | None = None  # lets a restarted worker take its predecessor's place at once
     snapshot_every: float | None = None  # seconds
+    carry_over: str | None = None  # the state topic from before partitions were added
     stop_at_end: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     sites: Mapping[str, "Site"] = field(default_factory=dict)
@@ -81,6 +85,10 @@ class WorkerOptions:
         _check_name("--dead-letters", self.rejected)
         if len({self.source.topic, self.out.topic, self.state, self.rejected}) < 4:
             raise InputError("the source, --out, --state-topic and --dead-letters must all differ")
+        if self.carry_over == self.state:
+            raise InputError(
+                "--carry-over names the former state topic, so give a new --state-topic"
+            )
         if not self.snapshot_seconds > 0:
             raise InputError("--snapshot-every must be longer than 0 s")
 
@@ -102,12 +110,12 @@ def state_topic_of(group: str, named: str | None) -> str:
 
 
 def session_seconds() -> float:
-    """How long a silent worker keeps its partitions."""
+    """Return how long a silent worker keeps its partitions."""
     return _seconds(SESSION_VARIABLE, 30)
 
 
 def transaction_seconds() -> float:
-    """How long a silent worker's open transaction holds up readers."""
+    """Return how long a silent worker's open transaction holds up readers."""
     return _seconds(TRANSACTION_VARIABLE, 30)
 
 

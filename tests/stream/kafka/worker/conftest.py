@@ -35,7 +35,7 @@ class Running(Observer):
 
     def __init__(self, pool, options, settings, weather):
         self.stopping = threading.Event()
-        self.learned = self.records = self.checkpoints = self.restores = self.releases = 0
+        self.learned = self.records = self.stalled = self.restores = self.releases = 0
         self.broker, self.rejects = [], []
         self.ended = pool.submit(run_worker, options, settings, weather, [self], self.stopping)
 
@@ -58,8 +58,8 @@ class Running(Observer):
     def on_rejects(self, rejects):
         self.rejects += rejects
 
-    def on_checkpoint(self):
-        self.checkpoints += 1
+    def on_turn(self, stalled, restoring):
+        self.stalled = stalled
 
     def on_restore(self, seconds):
         self.restores += 1
@@ -130,7 +130,7 @@ class Group:
             time.sleep(0.05)
 
     def crash(self, worker, monkeypatch):
-        """Stop it without the last snapshot, so that the next owner must replay."""
+        """Stop it without writing its models, so that the next owner must replay."""
         with monkeypatch.context() as patch:
             patch.setattr("metercast.stream.kafka.worker.loop.Worker.finish", lambda self: None)
             worker.stop()

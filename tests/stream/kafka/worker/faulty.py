@@ -1,5 +1,10 @@
-"""`metercast`, but it sends itself a signal in its third transaction of forecasts, when they are
-in the log and not committed yet. Usage: faulty.py SIGNAL ARGUMENT..."""
+"""`metercast`, but it sends itself a signal in its third transaction of forecasts.
+
+Usage: faulty.py SIGNAL ARGUMENT...
+
+SIGKILL comes when all is in the log and not committed. SIGSTOP comes before anything is written, so
+that another worker can take over without waiting for the transaction.
+"""
 
 import itertools
 import os
@@ -9,15 +14,19 @@ import sys
 from metercast.stream.cli import main
 from metercast.stream.kafka.worker.transactions import Writer
 
-fault, commit, commits = signal.Signals[sys.argv.pop(1)], Writer.commit, itertools.count(1)
+fault, send, sends = signal.Signals[sys.argv.pop(1)], Writer.send, itertools.count(1)
 
 
-def faulty_commit(self, writers, fence):
-    if self.size and next(commits) == 3:
+def faulty_send(self, owned):
+    is_due = owned.uncommitted.outcomes and next(sends) == 3
+    if is_due and fault is signal.SIGSTOP:
+        os.kill(os.getpid(), fault)
+    size = send(self, owned)
+    if is_due and fault is signal.SIGKILL:
         self.connect().flush()
         os.kill(os.getpid(), fault)
-    commit(self, writers, fence)
+    return size
 
 
-Writer.commit = faulty_commit
+Writer.send = faulty_send
 main()

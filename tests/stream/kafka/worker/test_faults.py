@@ -7,7 +7,9 @@ import threading
 
 import pytest
 
+from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.clients import limits
+from metercast.stream.kafka.worker.end_watcher import EndWatcher
 from metercast.stream.kafka.worker.transactions import Writer
 from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANSACTION_VARIABLE
 from support.broker import consume
@@ -30,14 +32,14 @@ def test_a_worker_killed_in_mid_transaction(group, client):
 
 
 def test_a_frozen_worker_wakes_after_its_partitions_have_moved(group, client, monkeypatch):
-    group.create(2, client=client)
+    group.create(client=client)
     group.feed(0, 150)
     with monkeypatch.context() as patch:  # so that only the group's fence can stop the commit
         patch.setenv(TRANSACTION_VARIABLE, "120")
         frozen = group.start_faulty("SIGSTOP", "--stop-at-end")
     assert os.WIFSTOPPED(os.waitpid(frozen.pid, os.WUNTRACED)[1])
     heir = group.start()
-    group.until(lambda: heir.partitions == 2 and heir.learned)
+    group.until(lambda: heir.learned)
     frozen.send_signal(signal.SIGCONT)
     assert frozen.wait() == 0
     heir.stop()
@@ -50,7 +52,7 @@ def test_scaling_from_one_to_three_and_back(group, client):
     group.create(3, client=client)
     group.feed(0, 30)
     first = group.start(snapshot_every=0.5)
-    group.until(lambda: first.checkpoints)
+    group.until(lambda: first.learned)
     others = [group.start(snapshot_every=0.5) for _ in range(2)]
     group.feed(30, 60)
     group.until(lambda: all(worker.partitions == 1 for worker in group.workers))
@@ -66,6 +68,51 @@ def test_scaling_from_one_to_three_and_back(group, client):
     assert sum(worker.records for worker in group.workers) == total(expected)
 
 
+@pytest.mark.parametrize("took_effect", [False, True])
+def test_a_failed_commit_is_settled_without_a_restore(group, monkeypatch, took_effect):
+    commit, commits = Writer.commit, itertools.count(1)
+
+    def unreliable_commit(writer, partitions, fence):
+        fails = next(commits) in (2, 4)
+        writer.connect().flush()
+        if took_effect or not fails:
+            commit(writer, partitions, fence)
+        if fails:
+            raise ServiceError("no answer")
+
+    monkeypatch.setattr(Writer, "commit", unreliable_commit)
+    group.create(2)
+    group.feed(0, 100)
+    worker = group.run()
+    assert next(commits) > 4
+    assert (worker.restores, worker.learned) == (2, 900)
+    assert group.output() == group.file_run()
+
+
+def test_forecasts_do_not_wait_for_the_lag(group, monkeypatch):
+    group.create()
+    group.feed(0, 10)
+    answer = threading.Event()
+    monkeypatch.setattr(EndWatcher, "_watch", lambda self: answer.wait())
+    worker = group.start()
+    group.until(lambda: worker.learned == 90)
+    answer.set()
+
+
+def test_work_that_cannot_be_committed_counts_as_stalled(group, monkeypatch):
+    def refuse(writer, partitions, fence):
+        raise ServiceError("no answer")
+
+    group.create()
+    worker = group.start()
+    group.until(lambda: worker.partitions)
+    with monkeypatch.context() as patch:
+        patch.setattr(Writer, "commit", refuse)
+        group.feed(0, 10)
+        group.until(lambda: worker.stalled > 3)
+    group.until(lambda: worker.learned == 90 and worker.stalled < 3)
+
+
 def test_a_broker_restart_is_waited_out_even_by_a_worker_that_starts_during_it(
     group, broker, monkeypatch
 ):
@@ -77,13 +124,13 @@ def test_a_broker_restart_is_waited_out_even_by_a_worker_that_starts_during_it(
     group.feed(0, 200)
     commit, commits, stopped = Writer.commit, itertools.count(1), threading.Event()
 
-    def commit_after_outage(writer, writers, fence):
+    def commit_after_outage(writer, partitions, fence):
         """Not during the commit itself: a lone broker may then drop its markers."""
-        if next(commits) == 2:
+        if any(each.uncommitted.outcomes for each in partitions) and next(commits) == 2:
             writer.connect().flush()
             broker.stop()
             stopped.set()
-        commit(writer, writers, fence)
+        commit(writer, partitions, fence)
 
     monkeypatch.setattr(Writer, "commit", commit_after_outage)
     early = group.start()

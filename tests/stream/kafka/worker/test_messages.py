@@ -51,6 +51,10 @@ def test_a_forgotten_meter_stays_forgotten(group, running, monkeypatch, caplog):
     def names():
         return {inspect_meter(blob).name for blob in stored_meters(group.source, group.name)}
 
+    def keys_of_the_forgotten():
+        latest = {record.key: record.value for record in consume(group.state)}
+        return [key for key, value in latest.items() if value and key.endswith((b"m1", b"m2"))]
+
     group.create()
     group.meters = ["m0", "m1"]
     group.feed(0, 20)
@@ -67,11 +71,10 @@ def test_a_forgotten_meter_stays_forgotten(group, running, monkeypatch, caplog):
     assert not forget_meter(group.source, group.name, "m2")
     assert names() == {"m0"}
     if running:
-        group.until(lambda: worker.checkpoints)
+        group.until(lambda: not keys_of_the_forgotten())
         group.crash(worker, monkeypatch)
     group.run()
-    latest = {record.key: record.value for record in consume(group.state)}
-    assert not [key for key, value in latest.items() if value and key.endswith((b"m1", b"m2"))]
+    assert not keys_of_the_forgotten()
     old, before = group.file_run()["m1"], len(group.sent)
     group.feed(30, 40)
     group.run()

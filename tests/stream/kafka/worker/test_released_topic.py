@@ -48,8 +48,11 @@ def test_a_format_1_topic_goes_on_as_the_release_did(broker, tmp_path):
 
     with admin(source) as client:  # so that a replay from the start cannot stand in
         client.delete_records({TopicPartition(source.topic, 0): captured["snapshot_offset"]})
-    publish(source, following)
-    assert "warning" not in metercast(*run).stderr
+    for part in following[:50], following[50:]:  # the second run reads what the first converted
+        publish(source, part)
+        assert "warning" not in metercast(*run).stderr
+    keys = {record.key: record.value for record in consume(urls["state"])}
+    assert not [key for key, value in keys.items() if value and key[:2] in (b"a/", b"b/", b"we")]
 
     assert outline(each.value for each in consume(urls["out"])) == outline(captured["expected"])
     listed = json.loads(metercast("state", "list", source, "--group", "released", "--json").stdout)

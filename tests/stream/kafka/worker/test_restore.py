@@ -1,12 +1,14 @@
 import json
+import time
 from contextlib import closing
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from kafka import TopicPartition
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import Emit
 from metercast.stream.job.weather_source import open_weather
 from support.broker import admin, consume, create, producer, publish
 
@@ -47,34 +49,20 @@ def test_replay_sees_the_weather_of_the_time(group, monkeypatch, tmp_path):
     assert expected["m0"][-1] != group.file_run((group.sent, files[-1]))["m0"][-1]
 
 
-def test_a_damaged_snapshot_gives_way_to_the_previous_one(group, caplog):
+def test_the_input_stands_in_for_a_damaged_model(group, caplog):
     group.create()
     create(group.state, 1, {"cleanup.policy": "compact", "max.message.bytes": "16384"})
     group.meters = ["m0", "m1"]
-    group.feed(0, 1_500)
+    group.feed(0, 1_000)
     group.run()
-    group.feed(1_500, 1_520)
-    group.run()
-    assert b"b/1/m1" in {record.key for record in consume(group.state)}, "it takes two chunks"
+    assert b"model/1/m1" in {record.key for record in consume(group.state)}, "it takes two chunks"
     with producer(group.state) as client:
-        client.send(group.state.topic, b"noise", b"b/1/m1", partition=0).get(30)
-    with admin(group.source) as client:  # so that a replay from the start cannot stand in
-        client.delete_records({TopicPartition(group.source.topic, 0): 3_000})
-    group.feed(1_520, 1_540)
-    assert group.run().learned == 40
-    assert "snapshot b is damaged at meter 'm1'; replaying from offset 3000" in caplog.text
-    assert group.output() == group.file_run()
-
-
-def test_a_snapshot_holds_only_the_meters_that_changed(group):
-    group.create()
-    group.feed(0, 5)
-    for step in range(5, 8):
-        before = len(consume(group.state)) if step == 7 else 0
-        group.send([group.reading("m0", step)])
-        group.run()
-    keys = {record.key for record in consume(group.state)[before:]}
-    assert keys == {b"a/0/m0", b"a/0/", b"progress"}
+        client.send(group.state.topic, b"noise", b"model/1/m1", partition=0).get(30)
+    for start in (1_000, 1_020):
+        caplog.clear()
+        group.feed(start, start + 20)
+        assert group.run().learned == 40
+        assert ("'model/0/m1' is damaged" in caplog.text) == (start == 1_000)
     assert group.output() == group.file_run()
 
 
@@ -89,16 +77,71 @@ def test_a_restore_within_a_repeated_hour(group):
     assert group.output() == group.file_run()
 
 
-def test_expired_input_is_reported(group, monkeypatch, caplog):
+def test_only_input_that_was_not_read_must_be_kept(group, monkeypatch, caplog):
+    def expire(offset):
+        with admin(group.source) as client:
+            client.delete_records({TopicPartition(group.source.topic, 0): offset})
+
     group.create()
     group.feed(0, 10)
     worker = group.start()
     group.until(lambda: worker.learned == 90)
     group.crash(worker, monkeypatch)
+    expire(90)
+    group.feed(10, 20)
+    group.run()
+    assert group.output() == group.file_run()
+    assert "expired" not in caplog.text
+    group.feed(20, 30)
+    expire(189)
+    group.run()
+    assert "offsets 180 to 188 have expired" in caplog.text
+
+
+def test_added_partitions_stop_the_work_until_the_models_are_carried_over(group):
+    def feed(start, stop):
+        readings = [group.reading(m, step) for step in range(start, stop) for m in group.meters]
+        group.sent += [value for _, value in readings]
+        with producer(group.source) as client:
+            for meter, value in readings:
+                client.send(group.source.topic, value, meter.encode())
+            client.flush()
+
+    group.create(2)
+    feed(0, 10)
+    worker = group.start()
+    group.until(lambda: worker.learned == 90)
     with admin(group.source) as client:
-        client.delete_records({TopicPartition(group.source.topic, 0): 45})
-    assert group.run().records == 0
-    assert "offsets 0 to 44 have expired" in caplog.text
+        client.create_partitions({group.source.topic: 3})
+        while len(client.describe_topics([group.source.topic])[0]["partitions"]) < 3:
+            time.sleep(0.05)
+    feed(10, 20)
+    with pytest.raises(InputError, match=r"partitions were added .* \(from 2 to 3\)"):
+        worker.join()
+    with pytest.raises(InputError, match="--carry-over"):
+        group.run()
+    moved = {"state_topic": f"{group.state.topic}-2"}
+    group.run(carry_over=group.state.topic, **moved)
+    feed(20, 25)
+    group.run(**moved)
+    assert group.output() == group.file_run()
+
+
+def test_what_a_deadline_makes_due_is_written_once(group, monkeypatch):
+    """The readings end two hours before a midnight that has passed by the wall clock."""
+    group.create()
+    group.settings = replace(group.settings, emit=Emit.DAY, deadline=1)
+    midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(1)
+    stamps = [(midnight + timedelta(hours=hour)).isoformat() for hour in range(-12, 3)]
+    readings = [group.reading("m0", step, stamp) for step, stamp in enumerate(stamps)]
+    group.send(readings[:10])
+    worker = group.start()
+    group.until(lambda: worker.records >= 4)  # a forecast and a peak, for yesterday and today
+    group.crash(worker, monkeypatch)
+    group.send(readings[10:])
+    assert group.run().learned == 5
+    records = [(each["kind"], each["start"]) for each in map(json.loads, group.output()["m0"])]
+    assert len(records) == len(set(records))
 
 
 def test_other_model_settings_are_refused(group):
