@@ -1,1 +1,1 @@
-"""Seeded faults against a group of workers on a real broker: `python -m benchmarks.faults`."""
+"""Seeded faults against a group of workers on three brokers: `python -m benchmarks.faults`."""

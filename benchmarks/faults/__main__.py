@@ -1,105 +1,158 @@
-"""Strike a group of workers with seeded faults, and count what its output lost or gained."""
+"""Strike three brokers and their workers with seeded faults, and check the committed output."""
 
 import argparse
+import os
 import random
-import runpy
 import signal
 import statistics
 import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
 
+from benchmarks.accuracy.markdown import table
+from benchmarks.faults.cluster import FaultyCluster, freeze, wait_until
 from benchmarks.faults.compare import compare, from_file, from_topic
-from benchmarks.faults.traffic import PARTITIONS, Traffic
-from benchmarks.faults.workers import SESSION_SECONDS, TRANSACTION_SECONDS, Workers
-from metercast.stream.kafka.url import KafkaUrl
+from benchmarks.faults.traffic import FORECASTS, PARTITIONS, READINGS, Traffic
+from benchmarks.faults.workers import GROUP, SESSION_SECONDS, TRANSACTION_SECONDS, Workers
+from metercast.stream.kafka.url import CLIENTS, KafkaUrl
 
-LAUNCHER = Path(__file__).resolve().parents[2] / "deploy" / "kafka" / "broker.py"
-BROKER_SETTINGS = {
-    "group.min.session.timeout.ms": "1000",
-    "transaction.abort.timed.out.transaction.cleanup.interval.ms": "250",
-}
-KILL, FREEZE, STOP, BROKER = "Worker killed", "Worker frozen", "Worker stopped", "Broker restarted"
-ROUND = [KILL, FREEZE, BROKER, *[KILL, STOP] * 8, *[KILL, FREEZE] * 3]  # faults repeat in this mix
 WORKERS = 3
-WARM_UP = 4  # intervals
+FREEZE_SECONDS = 1.0, 5.0  # shorter and longer than the timeouts of brokers and workers
 
 
-def strike(
-    fault: str, workers: Workers, broker: Any, traffic: Traffic, dice: random.Random
-) -> float:
-    """Strike while readings are in work. The seconds until newer ones are all committed."""
-    traffic.publish()
-    time.sleep(dice.uniform(0, 0.2))
-    if fault == BROKER:  # a lone broker that goes down during a commit may drop its markers
-        traffic.wait_until_committed(workers.check)
-        time.sleep(0.5)
-    victim = dice.choice(workers.running[: WORKERS - 1])  # the newest may still be starting
-    began = time.monotonic()
-    if fault == BROKER:
-        broker.stop()
-        broker.start()
-    elif fault == FREEZE:
-        victim.send_signal(signal.SIGSTOP)
-    else:
-        workers.end(victim, signal.SIGKILL if fault == KILL else signal.SIGTERM)
-        workers.start()
-    traffic.publish()
-    traffic.wait_until_committed(workers.check)
-    if fault == FREEZE:
-        victim.send_signal(signal.SIGCONT)
-    return time.monotonic() - began
+class Fault(StrEnum):
+    BROKER_KILLED = "Broker killed"
+    BROKER_FROZEN = "Broker frozen"
+    ROLLING_RESTART = "Rolling restart"
+    LEADERS_MOVED = "Leaders moved"
+    WORKER_KILLED = "Worker killed"
+    WORKER_FROZEN = "Worker frozen"
+    WORKER_STOPPED = "Worker stopped"
+
+
+MIX = dict(zip(Fault, (6, 6, 1, 14, 8, 10, 5), strict=True))  # of every 50 faults
+WORKER_FAULTS = (Fault.WORKER_KILLED, Fault.WORKER_FROZEN, Fault.WORKER_STOPPED)
+
+
+@dataclass
+class FaultRun:
+    cluster: FaultyCluster
+    workers: Workers
+    traffic: Traffic
+    dice: random.Random
+
+    def choose(self, count: int) -> Iterator[Fault]:
+        """Yield faults in a seeded order. While a broker comes back, only workers are struck."""
+        left: list[Fault] = []
+        while len(left) < count:
+            mix = [fault for fault, share in MIX.items() for _ in range(share)]
+            left += self.dice.sample(mix, min(len(mix), count - len(left)))
+        while left:
+            fault = left[0]
+            if fault not in WORKER_FAULTS and not self.cluster.is_whole:
+                fault = next((each for each in left if each in WORKER_FAULTS), fault)
+            if fault not in WORKER_FAULTS:
+                wait_until(lambda: self.cluster.is_whole, "the cluster to be whole")
+            left.remove(fault)
+            yield fault
+
+    def strike(self, fault: Fault) -> float:
+        """Return the seconds from the fault's end until later readings all have their forecasts."""
+        cluster, workers, dice = self.cluster, self.workers, self.dice
+        time.sleep(dice.uniform(0, 0.5))
+        node = dice.choice(cluster.nodes)
+        victim = dice.choice(workers.running[:-1])  # the newest may still be starting
+        if fault is Fault.BROKER_KILLED:
+            node.kill()
+        elif fault is Fault.BROKER_FROZEN:
+            freeze(node.process, dice.uniform(*FREEZE_SECONDS))
+        elif fault is Fault.ROLLING_RESTART:
+            cluster.roll()
+        elif fault is Fault.LEADERS_MOVED:
+            cluster.move_leaders()
+        elif fault is Fault.WORKER_FROZEN:
+            freeze(victim, dice.uniform(*FREEZE_SECONDS))
+        else:
+            workers.end(victim, signal.SIGKILL if fault is Fault.WORKER_KILLED else signal.SIGTERM)
+            workers.start()
+        began = time.monotonic()
+        self.wait_for_forecasts(self.traffic.intervals + 1)
+        if fault is Fault.BROKER_KILLED:
+            cluster.restart(node)
+        return time.monotonic() - began
+
+    def wait_for_forecasts(self, intervals: int) -> None:
+        def has_caught_up() -> bool:
+            self.workers.check()
+            return self.traffic.intervals_forecast >= intervals
+
+        wait_until(has_caught_up, "the group to catch up")
+
+
+def run(options: argparse.Namespace, stack: ExitStack) -> int:
+    folder = options.keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    cluster = stack.enter_context(closing(FaultyCluster(folder)))
+    cluster.create_topics([READINGS, FORECASTS], f"{GROUP}-state", PARTITIONS)
+    file, sites = folder / "readings.jsonl", folder / "sites.csv"
+    traffic = stack.enter_context(
+        closing(Traffic(cluster.address, options.meters, options.seed, file))
+    )
+    rows = (f"{meter},{feeder},40\n" for meter, feeder in traffic.feeders.items())
+    sites.write_text("meter,feeder,feeder_limit_kw\n" + "".join(rows))
+    recoveries, dice, done = defaultdict(list), random.Random(options.seed), 0
+    source, out = cluster.url(READINGS), cluster.url(FORECASTS)
+    for number, client in enumerate(options.clients, 1):
+        with closing(Workers(source, out, sites, folder, client)) as workers:
+            for _ in range(WORKERS):
+                workers.start()
+            faults = FaultRun(cluster, workers, traffic, dice)
+            faults.wait_for_forecasts(traffic.intervals + 4)
+            faults.wait_for_forecasts(traffic.intervals)
+            for fault in faults.choose(options.faults * number // len(options.clients) - done):
+                recoveries[fault, client].append(seconds := faults.strike(fault))
+                print(
+                    f"{(done := done + 1)}/{options.faults} {fault}: {seconds:.1f} s",
+                    file=sys.stderr,
+                )
+            if done == options.faults:
+                traffic.stop_publishing()
+                faults.wait_for_forecasts(traffic.intervals)
+                wait_until(lambda: cluster.is_whole, "the cluster to be whole")
+    counts = compare(from_file(file, sites), from_topic(KafkaUrl.parse(out)))
+    print(
+        f"{done} faults, seed {options.seed}: {options.meters:,} meters, {traffic.sent:,} "
+        f"readings, {PARTITIONS} partitions, {WORKERS} workers, session timeout "
+        f"{SESSION_SECONDS} s, transaction timeout {TRANSACTION_SECONDS} s. "
+        f"The machine's load was {os.getloadavg()[2]:.1f} on {os.cpu_count()} cores.\n"
+    )
+    print(table(list(counts), [[f"{count:,}" for count in counts.values()]]), end="\n\n")
+    rows = [
+        [*kind, str(len(times)), f"{statistics.median(times):.1f} s", f"{max(times):.1f} s"]
+        for kind, times in sorted(recoveries.items())
+    ]
+    print(table(["Fault", "Client", "Count", "Median recovery", "Longest"], rows))
+    return int(any(list(counts.values())[2:]))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.faults", description=__doc__)
-    for name, default in ("--faults", 50), ("--meters", 1000), ("--seed", 1):
+    for name, default in ("--faults", 200), ("--meters", 60), ("--seed", 1):
         parser.add_argument(name, type=int, default=default, help="default: %(default)s")
+    add = parser.add_argument
+    add("--clients", nargs="+", choices=CLIENTS, default=CLIENTS, help="they share the faults")
+    add("--keep", type=Path, metavar="DIR", help="a new folder in which to leave data and logs")
     options = parser.parse_args()
     if options.faults < 1 or options.meters < 2 or options.seed < 0:
         parser.error("--faults must be at least 1, --meters 2 and --seed 0")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    dice = random.Random(options.seed)
-    faults = [ROUND[number % len(ROUND)] for number in range(options.faults)]
-    dice.shuffle(faults)
-    recoveries = defaultdict(list)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        broker = runpy.run_path(str(LAUNCHER))["Broker"](folder, properties=BROKER_SETTINGS)
-        stack.callback(broker.kill)
-        broker.start()
-        source, out, file = broker.url("readings"), broker.url("forecasts"), folder / "in.jsonl"
-        intervals = WARM_UP + 2 * len(faults)
-        traffic = Traffic(KafkaUrl.parse(source), options.meters, intervals, options.seed, file)
-        stack.enter_context(closing(traffic))
-        sites = folder / "sites.csv"
-        rows = (f"{meter},{feeder},40\n" for meter, feeder in traffic.feeders.items())
-        sites.write_text("meter,feeder,feeder_limit_kw\n" + "".join(rows))
-        with closing(Workers(source, out, sites, folder)) as workers:
-            for _ in range(WORKERS):
-                workers.start()
-            for _ in range(WARM_UP):
-                traffic.publish()
-                traffic.wait_until_committed(workers.check)
-            for number, fault in enumerate(faults, 1):
-                recoveries[fault].append(seconds := strike(fault, workers, broker, traffic, dice))
-                print(f"{number}/{len(faults)} {fault}: {seconds:.1f} s", file=sys.stderr)
-        counts = compare(from_file(file, sites), from_topic(KafkaUrl.parse(out)))
-    print(
-        f"{len(faults)} faults, seed {options.seed}: {options.meters:,} meters, {traffic.sent:,} "
-        f"readings, {PARTITIONS} partitions, {WORKERS} workers, session timeout "
-        f"{SESSION_SECONDS} s, transaction timeout {TRANSACTION_SECONDS} s.\n"
-    )
-    print(f"| {' | '.join(counts)} |\n{'|---' * len(counts)}|")
-    print(f"| {' | '.join(f'{count:,}' for count in counts.values())} |\n")
-    print("| Fault | Count | Median recovery | Longest |\n|---|---|---|---|")
-    for fault, times in sorted(recoveries.items()):
-        print(f"| {fault} | {len(times)} | {statistics.median(times):.1f} s | {max(times):.1f} s |")
-    return int(any(list(counts.values())[2:]))
+        return run(options, stack)
 
 
 if __name__ == "__main__":

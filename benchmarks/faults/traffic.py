@@ -1,70 +1,96 @@
-"""The readings, published an interval at a time, and how far the group has come with them."""
+"""Publishes readings without a pause, and counts the forecasts that the group commits."""
 
+import json
+import threading
 import time
-from collections.abc import Callable
+from collections import Counter
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
-from kafka import KafkaAdminClient, TopicPartition, errors
-from kafka.admin import OffsetSpec
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
-from benchmarks.faults.workers import GROUP
 from metercast.stream.inputs.messages.json_objects import encode_readings
-from metercast.stream.kafka.topics import open_producer
-from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.simulation.meters import meter_names, simulate
 
+READINGS, FORECASTS = "readings", "forecasts"
 PARTITIONS = 6
-PATIENCE = 180  # seconds
-FEEDER_SIZE = 20
-SILENT_INTERVALS = range(60, 80)  # of the first member of each feeder
+INTERVAL_SECONDS = 0.5  # of wall-clock time, for each half hour of readings
+FEEDER_SIZE = 10
+SILENCE = 20, 200  # the first member of each feeder misses so many intervals out of so many
+_DAYS = 3_650
 
 
 class Traffic:
-    """Everything published is also written to `path`. Half of the meters are on feeders."""
+    """All that is published is also written to `path`. Half of the meters are on feeders.
 
-    def __init__(self, url: KafkaUrl, meters: int, intervals: int, seed: int, path: Path) -> None:
-        days = simulate(meters, intervals // 48 + 1, seed)
+    The producer retries for as long as it takes, so the topic gets exactly what the file has.
+    """
+
+    def __init__(self, address: str, meters: int, seed: int, path: Path) -> None:
+        days = simulate(meters, _DAYS, seed)
         self._messages = (message for day in days for message in encode_readings(day))
-        self._url, self._meters, self._path = url, meters, path
-        self._producer = open_producer(url, PARTITIONS)
-        self._admin = KafkaAdminClient(bootstrap_servers=list(url.servers))
-        on_feeders = meter_names(meters)[: meters // 2]
+        self._config = {
+            "bootstrap.servers": address,
+            "log_level": 0,
+            "reconnect.backoff.max.ms": 500,
+        }
+        self._meters, self._path = meters, path
+        names = meter_names(meters)
+        on_feeders, self._lone = names[: meters // 2], names[meters // 2 :]
         self.feeders = {name: f"feeder-{at // FEEDER_SIZE}" for at, name in enumerate(on_feeders)}
         self._unreliable = set(on_feeders[::FEEDER_SIZE])
-        self.sent = self._intervals = 0
+        self.sent = self.intervals = 0
+        self._forecasts: Counter[str] = Counter()
+        self._publishing = self._collecting = True
+        self._publisher = threading.Thread(target=self._publish, daemon=True)
+        self._collector = threading.Thread(target=self._collect, daemon=True)
+        self._publisher.start()
+        self._collector.start()
 
-    def publish(self) -> None:
-        with self._path.open("ab") as file:
-            for _ in range(self._meters):
-                meter, message = next(self._messages)
-                if not (meter in self._unreliable and self._intervals in SILENT_INTERVALS):
-                    key = self.feeders.get(meter, meter)
-                    self._producer.send(self._url.topic, key.encode(), message)
-                    file.write(message + b"\n")
-                    self.sent += 1
-        self._producer.flush()
-        self._intervals += 1
+    @property
+    def intervals_forecast(self) -> int:
+        """How far the slowest of the meters has come that never fall silent."""
+        steady = (*self._lone, *(self.feeders.keys() - self._unreliable))
+        return 1 + min(self._forecasts[name] for name in steady)  # a first reading gets no forecast
 
-    def wait_until_committed(self, check: Callable[[], None]) -> None:
-        deadline = time.monotonic() + PATIENCE
-        while not self._is_committed():
-            check()
-            if time.monotonic() > deadline:
-                raise SystemExit(f"the group did not catch up within {PATIENCE} s")
-            time.sleep(0.05)
+    def stop_publishing(self) -> None:
+        self._publishing = False
+        self._publisher.join()
 
     def close(self) -> None:
-        self._producer.close()
-        self._admin.close()
+        self._publishing = self._collecting = False
+        self._collector.join()
 
-    def _is_committed(self) -> bool:
-        places = [TopicPartition(self._url.topic, number) for number in range(PARTITIONS)]
-        try:
-            ends = self._admin.list_partition_offsets(dict.fromkeys(places, OffsetSpec.LATEST))
-            done = self._admin.list_group_offsets(GROUP)[GROUP]
-        except errors.KafkaError:  # the broker is still starting
-            return False
-        return all(
-            (done[place].offset if place in done else 0) >= end.offset
-            for place, end in ends.items()
-        )
+    def _publish(self) -> None:
+        lossless = {
+            "enable.idempotence": True,
+            "delivery.timeout.ms": 0,
+            "request.timeout.ms": 3000,
+        }
+        producer = Producer(self._config | lossless | {"partitioner": "murmur2"})
+        with self._path.open("wb") as file:
+            while self._publishing:
+                is_silent = self.intervals % SILENCE[1] >= SILENCE[1] - SILENCE[0]
+                for meter, message in islice(self._messages, self._meters):
+                    if not (is_silent and meter in self._unreliable):
+                        producer.produce(READINGS, message, self.feeders.get(meter, meter))
+                        file.write(message + b"\n")
+                        self.sent += 1
+                self.intervals += 1
+                producer.poll(0)
+                time.sleep(INTERVAL_SECONDS)
+        producer.flush(60)
+
+    def _collect(self) -> None:
+        options = {"group.id": "collector", "enable.auto.commit": False}
+        options |= {"isolation.level": "read_committed", "topic.metadata.refresh.interval.ms": 2000}
+        with closing(Consumer(self._config | options)) as consumer:
+            consumer.assign(
+                [TopicPartition(FORECASTS, n, OFFSET_BEGINNING) for n in range(PARTITIONS)]
+            )
+            while self._collecting:
+                for message in consumer.consume(1000, 0.1):
+                    record = {} if message.error() else json.loads(message.value())
+                    if record.get("kind") == "load":
+                        self._forecasts[record["meter"]] += 1

@@ -10,19 +10,20 @@ from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANS
 COMMAND = str(Path(sys.executable).with_name("metercast"))
 GROUP = "faults"
 MODEL = ["--horizon", "2", "--quantiles", "0.1,0.5,0.9", "--threads", "1"]
-SESSION_SECONDS, TRANSACTION_SECONDS, SNAPSHOT_SECONDS = 3, 4, 15
+SESSION_SECONDS, TRANSACTION_SECONDS, SNAPSHOT_SECONDS = 3, 4, 2
 
 
 class Workers:
-    def __init__(self, source: str, out: str, sites: Path, folder: Path) -> None:
+    def __init__(self, source: str, out: str, sites: Path, folder: Path, client: str) -> None:
         self.running: list[subprocess.Popen[bytes]] = []
-        self.log = folder / "workers.log"
+        self.log, self._client = folder / "workers.log", client
         self._command = [COMMAND, "run", source, "--out", out, "--group", GROUP, *MODEL]
         self._command += ["--snapshot-every", f"{SNAPSHOT_SECONDS}s", "--sites", str(sites)]
 
     def start(self) -> None:
         timeouts = {SESSION_VARIABLE: SESSION_SECONDS, TRANSACTION_VARIABLE: TRANSACTION_SECONDS}
         env = os.environ | {name: str(seconds) for name, seconds in timeouts.items()}
+        env["METERCAST_KAFKA_CLIENT"] = self._client
         env["PYTHONFAULTHANDLER"] = "1"  # a crash in compiled code then leaves a trace
         with self.log.open("ab") as log:
             self.running.append(
@@ -31,7 +32,8 @@ class Workers:
 
     def end(self, worker: subprocess.Popen[bytes], signal: int) -> None:
         worker.send_signal(signal)
-        worker.wait(120)
+        if worker.wait(120) not in (0, -signal):
+            self.check()
         self.running.remove(worker)
 
     def check(self) -> None:

@@ -1,0 +1,1 @@
+"""A large fleet, through a midnight and a takeover: `python -m benchmarks.scale`."""
