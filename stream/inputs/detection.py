@@ -1,14 +1,16 @@
 """One file or pipe as samples, in whichever format its content shows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import chain
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs import standards
+from metercast.stream.inputs.messages import json_document
 from metercast.stream.inputs.messages.json_lines import read_json_lines
-from metercast.stream.inputs.parsing.chunks import Ahead, label
+from metercast.stream.inputs.parsing.chunks import CHUNK, Ahead, label
 from metercast.stream.inputs.parsing.first_line import has_content, open_text
 from metercast.stream.inputs.parsing.lines import Block, read_blocks
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
@@ -40,6 +42,11 @@ def read_samples(
             break
         if not chunk:
             yield Samples(no_readings(origin))
+    if json_document.starts_as_json(head):
+        head = _with_first_lines(head, ahead, origin.name)
+        if options.json_path or json_document.is_document(head):
+            yield from _read_document(chain([head], ahead.rest()), origin, options)
+            return
     chunks = chain([head], ahead.rest())
     if reader := standards.recognise(head):
         yield from reader(chunks, origin, options)
@@ -57,9 +64,39 @@ def read_samples(
     first_line = open_text(block, origin.name)
     blocks = chain([block], blocks)
     if first_line.is_json:
-        yield from read_json_lines(first_line.line, blocks, origin, options)
+        yield from read_json_lines(blocks, origin, options, live)
     else:
         yield from read_table(blocks, origin, options, live)
+
+
+def _with_first_lines(head: bytes, chunks: Iterable[bytes], name: str) -> bytes:
+    """The head, read on to the end of its first line, which can be a whole JSON document."""
+    held = bytearray(head)
+    if b"\n" not in head.lstrip() and b"\r" not in head.lstrip():
+        for chunk in chunks:
+            held += chunk
+            json_document.check_size(len(held), name)
+            if b"\n" in chunk:
+                break
+    return bytes(held)
+
+
+def _read_document(
+    chunks: Iterator[bytes], origin: Origin, options: ReadOptions
+) -> Iterator[Samples]:
+    """Places in messages are the numbers of the document's rows."""
+    data = bytearray()
+    for chunk in chunks:
+        data += chunk
+        json_document.check_size(len(data), origin.name)
+        if not chunk:
+            yield Samples(no_readings(origin))
+    text = json_document.document_as_csv(bytes(data), options.json_path, origin.name)
+    pieces = (text[start : start + CHUNK] for start in range(0, len(text), CHUNK))
+    blocks = (Block(b.first - 1, b.data) for b in read_blocks(pieces, origin.name))
+    options = replace(options, delimiter=",", skip_lines=0, no_header=False)
+    for samples in read_table(blocks, Origin(origin.name, "row"), options, live=False):
+        yield replace(samples, detected=samples.detected.replace("table", "JSON document", 1))
 
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:

@@ -55,7 +55,10 @@ class OrderedReadings:
 
 
 def read_ordered(
-    sources: Sequence[str], options: ReadOptions, on_rejects: Callable[[list[Reject]], None]
+    sources: Sequence[str],
+    options: ReadOptions,
+    on_rejects: Callable[[list[Reject]], None],
+    on_account: Callable[[Origin, tuple[str, ...]], None] = lambda origin, lines: None,
 ) -> OrderedReadings:
     """Of the rows for one meter and time the last is kept, and the others are duplicates.
 
@@ -64,7 +67,7 @@ def read_ordered(
     numbers: dict[str, int] = {}
     parts: list[NDArray[np.void]] = []
     origins: list[Origin] = []
-    for readings in read_files(sources, options):
+    for readings in read_files(sources, options, on_account=on_account):
         if readings.rejects:
             on_rejects(readings.rejects)
         if len(readings):

@@ -8,6 +8,7 @@ import typer
 from metercast.stream.cli import options
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
+from metercast.stream.common.readings import Origin
 from metercast.stream.common.wording import count
 from metercast.stream.job import endpoints
 from metercast.stream.job.job_options import InputOptions
@@ -33,6 +34,11 @@ class _WholeLines(io.RawIOBase):
         return len(data)
 
 
+def _tell_account(origin: Origin, lines: tuple[str, ...]) -> None:
+    for line in lines:
+        say(f"{origin.name}: {line}")
+
+
 @options.takes(InputOptions)
 def convert(
     context: typer.Context,
@@ -55,7 +61,7 @@ def convert(
     unused = context.with_resource(endpoints.open_rejects(chosen.rejects, files))
     rejects = RejectLog(file=unused)
     out = cast(BinaryIO, _WholeLines(context.obj))
-    readings = read_ordered(files, chosen.reading, rejects.add)
+    readings = read_ordered(files, chosen.reading, rejects.add, _tell_account)
     if not readings and not rejects.only_lone_totals:  # a lone total holds no interval
         raise rejects.nothing_usable(files)
     write_readings(readings, out)

@@ -54,10 +54,8 @@ def decode_messages(
         try:
             if not data:
                 raise Fault(Reason.MALFORMED, "the message is empty")
-            if len(data) > LONGEST_LINE:
-                raise Fault(Reason.MALFORMED, f"longer than {LONGEST_LINE} bytes")
-            if len(data) > 2 * DEEPEST_NESTING and _is_too_deep(data):
-                raise Fault(Reason.MALFORMED, f"nested more than {DEEPEST_NESTING} deep")
+            if len(data) > 2 * DEEPEST_NESTING:
+                check_size(data)
             message = decode(data)
             if message.meter not in known:
                 name = fields.parse_meter(str(message.meter))
@@ -91,6 +89,13 @@ def decode_messages(
     )
     clock = zone if isinstance(zone, LocalClock) else LocalClock(str(zone))
     return parsed.finish(origin, clock, lambda row: (values[row] or b"")[: LONGEST_LINE + 1])
+
+
+def check_size(data: bytes) -> None:
+    if len(data) > LONGEST_LINE:
+        raise Fault(Reason.MALFORMED, f"longer than {LONGEST_LINE} bytes")
+    if len(data) > 2 * DEEPEST_NESTING and _is_too_deep(data):
+        raise Fault(Reason.MALFORMED, f"nested more than {DEEPEST_NESTING} deep")
 
 
 def _is_too_deep(data: bytes) -> bool:

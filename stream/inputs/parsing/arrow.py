@@ -43,6 +43,10 @@ def matches(array: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return to_numpy(found.cast(pa.uint8()), np.bool_)
 
 
+def contains(array: pa.Array, part: bytes) -> NDArray[np.bool_]:
+    return to_numpy(pc.match_substring(array, part).cast(pa.uint8()), np.bool_)
+
+
 def split_lines(data: bytes) -> tuple[pa.Array, NDArray[np.int32]]:
     """The lines, each with its LF, and the offsets of their bounds."""
     ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1

@@ -10,7 +10,7 @@ OUTER = "../"
 ABSENT = object()
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[object]) -> str:
     return ", ".join(map(shown, names[:12])) + (", ..." if len(names) > 12 else "")
 
 

@@ -12,7 +12,7 @@ _MONTHS = [
     *["JAN|ENE|GEN|JÄN", "F[EÉ][BV]", "M[AÄ]R|MRT|MAA|MRZ", "A[PVB]R", "MA[YIJG]|MEI"],
     *["JUN|JUIN|GIU", "JUL|JUIL|LUG", "AUG|AO[UÛ]|AGO", "SE[PT]", "O[CKTU]T", "NOV", "D[EÉI][CZ]"],
 ]
-_ZONES = {
+ZONE_OFFSETS = {
     "Z": 0,
     "UTC": 0,
     "GMT": 0,
@@ -39,10 +39,10 @@ _CLOCK = (
     r"(?: ?(?P<half>[AP])\.?M\.?)?"
 )
 _ZONE = (
-    rf"(?: ?(?:(?P<zone>{'|'.join(_ZONES)})|"
+    rf"(?: ?(?:(?P<zone>{'|'.join(ZONE_OFFSETS)})|"
     r"(?:UTC|GMT)?(?P<sign>[+-])(?P<zh>[01]\d)(?::?(?P<zm>[0-5]\d))?))?"
 )
-_TIME = rf"(?:(?:T|,? (?:- |AT )?){_CLOCK}{_ZONE})?"
+_TIME = rf"(?:(?:T|,? (?:- |AT |KLO |KL\.? )?){_CLOCK}(?: UHR)?{_ZONE})?"
 _WORD = r"(?P<name>[A-ZÄÉÛ]{3,10})\.?"
 _WEEKDAY = r"(?:[A-Z]{2,10}\.?,? )?"
 _YEAR_LAST = re.compile(
@@ -55,9 +55,11 @@ _SPELLINGS = [
     re.compile(_WEEKDAY + rf"{_WORD} (?P<d>\d\d?)(?:ST|ND|RD|TH)?,? (?P<y>\d{{4}})" + _TIME),
     re.compile(
         r"(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)"
-        rf"(?:[T ]?(?P<h>\d\d):?(?P<min>\d\d)(?::?(?P<s>\d\d))?{_ZONE})?"
+        rf"(?:[T ]?(?P<h>\d\d)(?::?(?P<min>\d\d)(?::?(?P<s>\d\d))?)?{_ZONE})?"
     ),
 ]
+_SPACED_DATE = re.compile(r"^(\d+)\. ?(\d\d?)\. ?(\d+)\.?(?= |$)")
+_EAST_ASIAN_DATE = re.compile(r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?")
 _CLOCK_ONLY = re.compile(_CLOCK + _ZONE)
 _EPOCH_STAMP = re.compile(r"([1-9]\d{8}|1\d{9}|2[1-9]\d{8})(?:\d{3}){0,3}?(?:\.\d+)?")
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?: (?:-|–|TO|BIS|TOT|À) |[–/](?=\d{4}-))(.*\d:\d\d.*)")
@@ -75,7 +77,11 @@ def is_format(rule: DateRule) -> bool:
 
 
 def tidy(cell: str) -> str:
-    return " ".join(cell.upper().split()).removeprefix("=").strip("\"'")
+    """The cell in upper case with single spaces, and with its date written without any."""
+    text = " ".join(cell.upper().split()).removeprefix("=").strip("\"'")
+    if ". " in text or not text.isascii():
+        text = _SPACED_DATE.sub(r"\1.\2.\3", _EAST_ASIAN_DATE.sub(r"\1-\2-\3 ", text)).strip()
+    return text
 
 
 def parse(cell: str, order: DateRule) -> tuple[int, bool]:
@@ -102,7 +108,7 @@ def parse(cell: str, order: DateRule) -> tuple[int, bool]:
     day = datetime(year, int(part["m"]), int(part["d"]))
     seconds = (day - _EPOCH) // timedelta(seconds=1) + _since_midnight(part)
     if part["zone"]:
-        return seconds - 3600 * _ZONES[part["zone"]], False
+        return seconds - 3600 * ZONE_OFFSETS[part["zone"]], False
     if part["sign"]:
         offset = 3600 * int(part["zh"]) + 60 * int(part["zm"] or 0)
         return seconds - (offset if part["sign"] == "+" else -offset), False
@@ -150,11 +156,14 @@ def joined(date: str, clock: str) -> str:
 
 def is_stamp(cell: str) -> bool:
     """Whether the cell is a date, with or without a time, in either order."""
+    if not 6 <= len(cell) <= 100:
+        return False
     start = split_range(cell)[0]
-    return len(cell) <= 100 and any(_try(start, order) is not None for order in DateOrder)
+    return any(try_parse(start, order) is not None for order in DateOrder)
 
 
-def _try(cell: str, order: DateOrder) -> int | None:
+def try_parse(cell: str, order: DateRule) -> int | None:
+    """The seconds of `parse`, or None."""
     try:
         return parse(cell, order)[0]
     except ValueError:
@@ -168,7 +177,7 @@ def find_order(cells: Iterable[str]) -> DateOrder | None:
     if 2 * len(doubtful) <= len(distinct):
         return None
     times = {
-        order: sorted(t for match in doubtful if (t := _try(match[0], order)) is not None)
+        order: sorted(t for match in doubtful if (t := try_parse(match[0], order)) is not None)
         for order in DateOrder
     }
     for evidence in (len, _midnights_crossed):

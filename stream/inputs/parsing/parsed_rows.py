@@ -1,7 +1,7 @@
 """The last step of every format: parsed columns, some rows faulty, become `Readings`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,15 @@ class ParsedRows:
     temperature: NDArray[np.float32]
     place: NDArray[np.int64]
     faults: dict[int, Fault]
+
+    def only(self, keep: NDArray[np.bool_]) -> "ParsedRows":
+        """Without the other rows, which do not become rejects."""
+        if keep.all():
+            return self
+        numbers = np.cumsum(keep) - 1
+        faults = {int(numbers[row]): fault for row, fault in self.faults.items() if keep[row]}
+        names = ("meter", "time", "local", "value", "censored", "temperature", "place")
+        return replace(self, faults=faults, **{name: getattr(self, name)[keep] for name in names})
 
     def finish(self, origin: Origin, clock: LocalClock, raw: Callable[[int], bytes]) -> Readings:
         """Put the stamps in UTC and set the faulty rows aside. `raw` gives a row's bytes."""

@@ -236,6 +236,17 @@ class ReadOptions:
                 ) from None
         return from_keywords(ReadOptions, given)
 
+    @property
+    def suits_messages(self) -> bool:
+        """Whether objects with the plain keys can be read one by one, without a table's layout."""
+        named = (self.meter_column, self.time_column, self.value_column)
+        others = ("add_column", "subtract_column", "ignore_column", *_FILE_FIELDS)
+        is_plain = all(
+            name in (None, key)
+            for name, key in zip(named, ("meter", "timestamp", "value"), strict=True)
+        )
+        return is_plain and not any(getattr(self, name) for name in others)
+
     def check_for_topic(self) -> None:
         """Refuse the options that would have no effect on messages."""
         for name in _FILE_FIELDS:

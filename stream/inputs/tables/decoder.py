@@ -1,223 +1,229 @@
 """Samples from the blocks of a table whose layout is known."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from metercast.stream.common.errors import InputError
-from metercast.stream.common.readings import LARGEST_VALUE, Origin, Reason, Reject
+from metercast.stream.common.readings import LARGEST_VALUE, Origin, Readings, Reason, Reject
 from metercast.stream.inputs.parsing import arrow, columns, fields
-from metercast.stream.inputs.parsing.fields import Fault, shown
+from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE, Block
 from metercast.stream.inputs.parsing.local_clock import LocalClock
-from metercast.stream.inputs.parsing.parsed_rows import NO_METER, ParsedRows, no_readings
-from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
+from metercast.stream.inputs.parsing.parsed_rows import ParsedRows, no_readings
+from metercast.stream.inputs.parsing.question import Question
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Channel, Samples
-from metercast.stream.inputs.tables import decimals, words
+from metercast.stream.inputs.tables import decimals, units, words
+from metercast.stream.inputs.tables.row_channels import (
+    PASSED_OVER,
+    RowChannels,
+    Tracks,
+    UnknownUnit,
+)
+from metercast.stream.inputs.tables.row_filters import RowFilters
+from metercast.stream.inputs.tables.row_stamps import Cells, Flags, RowStamps, Times
 from metercast.stream.inputs.tables.splitting import Splitter
 from metercast.stream.inputs.tables.table_layout import TableLayout
 
-MOST_CHANNELS = 1000
-Cells = dict[int, pa.Array]
+
+@dataclass(frozen=True)
+class SplitBlock:
+    """A block with its cells and stamps parsed. The rows are its well-formed lines."""
+
+    block: Block
+    lines: pa.Array
+    bounds: NDArray[np.int32]  # of the lines in the block's data
+    whole: Flags  # which lines are rows
+    cells: Cells
+    time: Times
+    local: Flags
+    faults: columns.Faults  # of the rows' stamps
+
+    def line(self, index: int) -> bytes:
+        return self.block.data[self.bounds[index] : self.bounds[index + 1] - 1][: LONGEST_LINE + 1]
+
+    def unreadable(self) -> Flags:
+        """Which lines are malformed or have no stamp."""
+        found = ~self.whole
+        if self.faults:
+            found[np.flatnonzero(self.whole)[list(self.faults)]] = True
+        return found
 
 
 class TableDecoder:
-    """Decodes the blocks of one file, in order."""
+    """`split` can be called on any block. `decode` must get the table's blocks in order."""
 
     def __init__(self, origin: Origin, layout: TableLayout, options: ReadOptions) -> None:
-        self._origin, self._layout = origin, layout
-        self._clock = LocalClock("UTC" if layout.timing.utc else options.zone)
-        self._filler = b" \t\r\x1a" + layout.delimiter.encode()
-        self._owners = [
-            p for p in (layout.meter, layout.unit_column, *layout.labels) if p is not None
-        ]
-        others = [*layout.timing.start, *layout.timing.end, layout.censored, layout.temperature]
-        used = {*self._owners, *(s.position for s in layout.series), *others}
-        self._split = Splitter(
-            layout.delimiter, len(layout.titles), {p for p in used if p is not None}
+        self._origin, self.layout = origin, layout
+        self._stamps = RowStamps(layout, options.zone)
+        self._clock = LocalClock(self._stamps.zone)
+        self._channels = RowChannels(origin.name, layout, options)
+        self._filters = RowFilters(layout)
+        self._filler = b" \t\r\x1a" + layout.header.delimiter.encode()
+        used = {*self._channels.positions, *layout.timing.columns}
+        used |= {column.position for column in layout.series}
+        others = (layout.censored, layout.temperature, layout.factor_column, layout.quality_column)
+        used |= {position for position in others if position is not None}
+        needed = used - {each.position for each in layout.labels if not each.names_channel}
+        least = max(layout.least_width, max(needed - {layout.quality_column or -1}) + 1)
+        self._splitter = Splitter(layout.header.delimiter, len(layout.titles), used, least)
+        zone = layout.timing.zone or options.zone
+        self._blank = Samples(
+            no_readings(origin),
+            stamps=layout.timing.stamps,
+            detected=f"table with {layout.summary()}; stamps without an offset in {zone}",
+            kind_guessed=not (layout.is_plain or options.values),
         )
-        self._identify = lru_cache(maxsize=1 << 18)(self._identity)
-        self._channels: dict[Channel, int] = {}
-        self._detected = f"table with {layout}; stamps without an offset in {self._clock.zone.key}"
 
-    def __call__(self, block: Block) -> Samples:
+    def split(self, block: Block) -> SplitBlock:
         lines, bounds = arrow.split_lines(block.data)
-
-        def raw(line: int) -> bytes:
-            return block.data[bounds[line] : bounds[line + 1] - 1][: LONGEST_LINE + 1]
-
-        cells, whole = self._split(block.data, lines, np.diff(bounds) <= LONGEST_LINE + 1)
-        samples = Samples(no_readings(self._origin), stamps=self._layout.timing.stamps)
+        cells, whole = self._splitter(block.data, lines, np.diff(bounds) <= LONGEST_LINE + 1)
+        faults: columns.Faults = {}
+        time, local = np.empty(0, np.int64), np.empty(0, np.bool_)
         if cells:
-            rows = np.flatnonzero(whole)
-            samples = self._parse(cells, rows + block.first, lambda row: raw(rows[row]))
+            time, local = self._stamps.of_rows(cells, faults)
+        return SplitBlock(block, lines, bounds, whole, cells, time, local, faults)
+
+    def decode(self, split: SplitBlock) -> Samples:
+        first, samples = split.block.first, self._blank
+        if split.cells:
+            rows = np.flatnonzero(split.whole)
+            samples = self._samples(split, rows + first, lambda row: split.line(rows[row]))
         rejects = samples.rows.rejects + [
-            Reject(self._origin, block.first + line, Reason.MALFORMED, self._split.flaw(text), text)
-            for line in np.flatnonzero(~whole).tolist()
-            if (text := raw(line))
+            Reject(self._origin, first + line, Reason.MALFORMED, self._splitter.flaw(text), text)
+            for line in np.flatnonzero(~split.whole & (np.diff(split.bounds) > 1)).tolist()
+            if (text := split.line(line))
         ]
         # Rows of empty cells are padding, not readings.
         rejects = [r for r in rejects if r.raw.replace(b'""', b"").strip(self._filler)]
-        samples.rows.rejects[:] = sorted(rejects, key=lambda reject: reject.place)
-        return samples
+        rejects.sort(key=lambda reject: reject.place)
+        return replace(samples, rows=replace(samples.rows, rejects=rejects))
 
-    def _parse(
-        self, cells: Cells, place: NDArray[np.int64], raw: Callable[[int], bytes]
-    ) -> Samples:
-        """A row gives one sample for each series. The clock follows each channel on its own."""
-        layout, timing, width = self._layout, self._layout.timing, len(self._layout.series)
+    def finish(self) -> None:
+        self._channels.check_meters()
 
-        def spread(column: np.ndarray) -> np.ndarray:
+    def _samples(self, split: SplitBlock, place: Times, raw: Callable[[int], bytes]) -> Samples:
+        """A row gives one sample for each series. The clock follows each track on its own."""
+        cells, width = split.cells, len(self.layout.series)
+
+        def spread(column: NDArray[Any]) -> NDArray[Any]:
             return column if width == 1 else np.repeat(column, width)
 
-        faults: columns.Faults = {}
-        tracks, track, scale = self._tracks(cells, len(place), faults)
-        shared: columns.Faults = {}
-        time, local = self._times(cells, shared)
-        faults = {r * width + s: f for r, f in shared.items() for s in range(width)} | faults
-        value = self._values(cells, faults)
-        censored, temperature = self._extras(cells, len(place), shared := {})
-        faults = {r * width + s: f for r, f in shared.items() for s in range(width)} | faults
-        if width > 1:
-            time = np.add.outer(time, np.array([s.offset for s in layout.series], np.int64)).ravel()
-        if scale is not None:  # dividing keeps 284 Wh at exactly 0.284
-            value = value * np.maximum(scale, 1) / np.maximum(1 / scale, 1)
+        def of_samples(faults: columns.Faults) -> columns.Faults:
+            return {r * width + s: fault for r, fault in faults.items() for s in range(width)}
+
+        unnamed: columns.Faults = {}
+        tracks = self._channels.tracks(cells, len(place), unnamed)
+        undated, others = dict(split.faults), self._filters.total_faults(place)
+        time, local, beyond = self._stamps.of_samples(cells, split.time, split.local, undated)
+        value, no_value = self._values(cells, tracks, others)
+        censored, temperature = self._extras(cells, len(place), others)
+        faults = of_samples(others) | no_value | of_samples(undated)
+        usable = np.ones(len(time), np.bool_)
+        usable[list(faults)] = False
+        keep = tracks.track != PASSED_OVER
+        if beyond is not None:
+            self._check_day_lengths(beyond & usable & (value != 0), spread(place))
+            keep &= ~beyond
+        for sample, fault in unnamed.items():
+            if isinstance(fault, UnknownUnit) and usable[sample]:
+                raise Question(f"{self._origin.at(int(place[sample // width]))}: {fault.detail}")
+        self._channels.check_new_labels(tracks, time, usable)
+        names = [f"{channel} {meter}" for meter, channel in tracks.pairs]
         parsed = ParsedRows(
-            [f"{channel} {name}" for name, channel in tracks],
-            track,
-            time - timing.closing,
-            spread(local),
+            names,
+            tracks.track,
+            time,
+            local,
             value,
             spread(censored),
             spread(temperature),
             spread(place),
-            faults,
+            faults | unnamed,
         )
-        rows = parsed.finish(self._origin, self._clock, lambda row: raw(row // width))
+        kept = np.flatnonzero(keep)
+        rows = parsed.only(keep).finish(
+            self._origin, self._clock, lambda row: raw(kept[row] // width)
+        )
+        rows = self._filters.apply(rows, cells, place, raw)
+        seconds = self._stamps.lengths(cells, split.local)
+        return self._with_channels(
+            rows, None if seconds is None else seconds[np.searchsorted(place, rows.place)]
+        )
+
+    def _check_day_lengths(self, beyond: Flags, place: Times) -> None:
+        if beyond.any():
+            raise Question(
+                f"{self._origin.at(int(place[beyond][0]))} numbers more intervals than its day has "
+                f"in {self._stamps.zone}; give the meters' zone with --tz, and check --interval"
+            )
+
+    def _with_channels(self, rows: Readings, seconds: NDArray[np.int32] | None) -> Samples:
+        """Take the names of the tracks apart into meters and channels."""
         names: dict[str, int] = {}
-        kept = [name.split(" ", 1) for name in rows.names]
-        meter = np.array([names.setdefault(name, len(names)) for _, name in kept], np.int32)
-        channel = None
-        if len(self._channels) > 1:
-            channel = np.array([int(index) for index, _ in kept], np.int16)[rows.meter]
-        seconds = None
-        if layout.length:
-            seconds = np.delete(spread(self._lengths(cells, local)), list(parsed.faults))
-        rows = replace(
-            rows, names=list(names), meter=meter[rows.meter], time=rows.time + timing.closing
-        )
-        channels = tuple(self._channels) or (Channel(),)
-        return Samples(
-            rows, channels, channel, timing.stamps, seconds, self._detected, layout.kind_guessed
-        )
+        pairs = [name.split(" ", 1) for name in rows.names]
+        meter = np.array([names.setdefault(name, len(names)) for _, name in pairs], np.int32)
+        channels, channel = tuple(self._channels.channels) or (Channel(),), None
+        if len(channels) > 1:
+            channel = np.array([int(index) for index, _ in pairs], np.int16)[rows.meter]
+        time = rows.time + self._stamps.lead
+        rows = replace(rows, names=list(names), meter=meter[rows.meter], time=time)
+        return replace(self._blank, rows=rows, channels=channels, channel=channel, seconds=seconds)
 
-    def _tracks(
-        self, cells: Cells, count: int, faults: columns.Faults
-    ) -> tuple[list[tuple[str, int]], NDArray[np.int32], NDArray[np.float64] | None]:
-        """The pairs of meter and channel, and each sample's pair and factor to kWh or kW."""
-        owners, which = columns.distinct([cells[p] for p in self._owners], count)
-        tracks: dict[tuple[str, int], int] = {}
-        width = len(self._layout.series)
-        track, scale = (
-            np.full((len(owners), width), NO_METER, np.int32),
-            np.ones((len(owners), width)),
-        )
-        bad: columns.Faults = {}
-        for index, owner in enumerate(owners):
-            for series in range(width):
-                try:
-                    name, channel, scale[index, series] = self._identify(owner, series)
-                    track[index, series] = tracks.setdefault((name, channel), len(tracks))
-                except Fault as fault:
-                    bad[index * width + series] = fault.with_traceback(None)
-        slots = which if width == 1 else (which[:, None] * width + np.arange(width)).ravel()
-        columns.blame(faults, np.arange(len(slots)), slots, bad)
-        return (
-            list(tracks),
-            track.ravel()[slots],
-            None if (scale == 1).all() else scale.ravel()[slots],
-        )
-
-    def _identity(self, owner: tuple[str, ...], index: int) -> tuple[str, int, float]:
-        row = dict(zip(self._owners, owner, strict=True))
-        layout, series = self._layout, self._layout.series[index]
-        name = series.meter or layout.name if layout.meter is None else row[layout.meter]
-        name = fields.parse_meter(fields.unwrapped(name))
-        labels, unit = [row[p].strip() for p in layout.labels], layout.units[index]
-        about = " ".join([*labels, name if layout.entities else ""])
-        if name in layout.left_out or (about and words.FOREIGN(about)):
-            raise Fault(Reason.BAD_VALUE, f"{shown(about.strip())} is not electrical energy")
-        if layout.entities:
-            unit = unit or words.unit_of(name)
-            name, label = words.split_entity(name)
-            labels.append(label)
-        if layout.unit_column is not None:
-            cell = row[layout.unit_column]
-            unit = words.unit_of(cell) or (unit if fields.is_null(cell) else None)
-            if unit is None:
-                raise Fault(
-                    Reason.BAD_VALUE, f"the unit {shown(cell)} is not Wh, kWh, MWh, W or kW"
+    def _values(
+        self, cells: Cells, tracks: Tracks, row_faults: columns.Faults
+    ) -> tuple[NDArray[np.float64], columns.Faults]:
+        """Each sample's number in kWh or kW, and the faults of those that have none."""
+        layout, width = self.layout, len(self.layout.series)
+        found, faults = [], {}
+        for index, series in enumerate(layout.series):
+            own: columns.Faults = {}
+            found.append(self._numbers(cells[series.position], own))
+            faults |= {row * width + index: fault for row, fault in own.items()}
+        value = found[0] if width == 1 else np.stack(found, axis=1).ravel()
+        for sample in (
+            np.flatnonzero(np.isin(value, layout.missing)).tolist() if layout.missing else []
+        ):
+            faults.setdefault(
+                sample, Fault(Reason.MISSING_VALUE, f"{value[sample]:g} stands for no value")
+            )
+        if layout.unsigned_export and tracks.is_export is not None:
+            value = np.where(tracks.is_export, np.abs(value), value)
+        if layout.factor_column is not None:
+            value = value * np.repeat(self._numbers(cells[layout.factor_column], row_faults), width)
+        if tracks.scale is not None or layout.factor != 1:
+            scale = layout.factor * (1.0 if tracks.scale is None else tracks.scale)
+            # Dividing keeps 284 Wh at exactly 0.284 kWh.
+            value = np.where(np.abs(scale) < 1, value / (1 / scale), value * scale)
+            for sample in np.flatnonzero(np.abs(value) > LARGEST_VALUE).tolist():
+                faults.setdefault(
+                    sample, Fault(Reason.BAD_VALUE, f"the value is beyond ±{LARGEST_VALUE:g} kWh")
                 )
-        label = " ".join(filter(None, [*labels, series.label]))
-        values = layout.values or (Values.POWER if unit and unit.power else Values.ENERGY)
-        channel = Channel(label, -1 if label and words.sign_of(label) < 0 else 1, values)
-        if self._channels.setdefault(channel, len(self._channels)) >= MOST_CHANNELS:
-            raise InputError(f"{self._origin.name} has more than {MOST_CHANNELS} channels")
-        return name, self._channels[channel], unit.scale if unit else 1.0
+        return value, faults
 
-    def _times(
-        self, cells: Cells, faults: columns.Faults
-    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        timing = self._layout.timing
-        parts = [cells[position] for position in timing.start]
-        if len(parts) == 1 and not timing.ranged:
-            return columns.times(parts[0], timing.order, faults)
-        found, which = columns.each_distinct(
-            parts,
-            lambda *c: fields.parse_time(timing.stamp([*c]), timing.order),
-            (0, False),
-            faults,
-        )
-        time, local = np.array(found, np.int64)[which].T
-        return time.copy(), local.astype(np.bool_)
-
-    def _lengths(self, cells: Cells, local: NDArray[np.bool_]) -> NDArray[np.int32]:
-        timing, usual, cut = (
-            self._layout.timing,
-            self._layout.length,
-            len(self._layout.timing.start),
-        )
-        parts, which = columns.distinct([cells[p] for p in timing.start + timing.end], len(local))
-        seconds = np.array([timing.length(list(p[:cut]), list(p[cut:])) for p in parts])[which]
-        clocks_changed = local & np.isin((seconds - usual) % 86_400, (3600, 82_800))
-        doubtful = clocks_changed | (seconds <= 0) | (seconds > 86_400)
-        return np.where(doubtful, usual, seconds).astype(np.int32)
-
-    def _values(self, cells: Cells, faults: columns.Faults) -> NDArray[np.float64]:
-        mark, width, found = self._layout.mark, len(self._layout.series), []
+    def _numbers(self, cells: pa.Array, faults: columns.Faults) -> NDArray[np.float64]:
+        mark, usual = self.layout.mark, self.layout.units[0]
 
         def parse(cell: str) -> float:
-            return fields.parse_value(decimals.with_point(fields.unwrapped(cell), mark))
+            text, unit = units.split_quantity(fields.unwrapped(cell))
+            if unit and unit.power != (usual.power if usual else self.layout.values == "power"):
+                raise Fault(Reason.BAD_VALUE, f"{fields.shown(cell)} has another kind of unit")
+            scale = unit.scale / (usual.scale if usual else 1.0) if unit else 1.0
+            return fields.parse_value(decimals.with_point(text, mark)) * scale
 
-        for index, series in enumerate(self._layout.series):
-            own: columns.Faults = {}
-            if mark == ".":
-                found.append(columns.numbers(cells[series.position], parse, LARGEST_VALUE, own))
-            else:
-                values, which = columns.each_distinct([cells[series.position]], parse, 0.0, own)
-                found.append(np.array(values)[which])
-            for row, fault in own.items():
-                faults.setdefault(row * width + index, fault)
-        return found[0] if width == 1 else np.stack(found, axis=1).ravel()
+        if mark == ".":
+            return columns.numbers(cells, parse, LARGEST_VALUE, faults)
+        values, which = columns.each_distinct([cells], parse, 0.0, faults)
+        return np.array(values)[which]
 
     def _extras(
         self, cells: Cells, count: int, faults: columns.Faults
-    ) -> tuple[NDArray[np.bool_], NDArray[np.float32]]:
-        layout = self._layout
+    ) -> tuple[Flags, NDArray[np.float32]]:
+        layout = self.layout
         censored, degrees = np.zeros(count, np.bool_), np.full(count, np.nan, np.float32)
         if layout.censored is not None:
             censored = columns.flags(cells[layout.censored], faults)

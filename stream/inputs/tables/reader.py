@@ -1,83 +1,138 @@
-"""Reads a table of readings: looks at its top, then decodes it block by block."""
+"""Reads a file of one or more tables: looks at the top of each, then decodes it block by block."""
 
-from collections.abc import Generator, Iterable, Iterator
-from itertools import chain
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
-from metercast.stream.inputs.parsing.chunks import Ahead
 from metercast.stream.inputs.parsing.lines import Block
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
+from metercast.stream.inputs.parsing.question import Question, flag
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Samples
-from metercast.stream.inputs.tables.decoder import TableDecoder
-from metercast.stream.inputs.tables.sections import check_sections
-from metercast.stream.inputs.tables.sheet import Undecided, find_sheet
-from metercast.stream.inputs.tables.table_layout import TableLayout, find_layout, is_standard
-
-# Lines that are looked at, each number only if the one before left a doubt. They are fixed so
-# that the result does not depend on how the bytes arrive.
-LOOKS = (1000, 10_000, 300_000)
-MOST_HELD = 64 << 20
+from metercast.stream.inputs.tables.block_queue import BlockQueue, HeaderFinder, LaterHeader, cut
+from metercast.stream.inputs.tables.channel_signs import BY_FLAG
+from metercast.stream.inputs.tables.decoder import SplitBlock, TableDecoder
+from metercast.stream.inputs.tables.header import NoHeader
+from metercast.stream.inputs.tables.row_labels import flagged
+from metercast.stream.inputs.tables.sections import TableOverlap, names_tables, table_label
+from metercast.stream.inputs.tables.table_top import TableTop
+from metercast.stream.inputs.tables.value_columns import NoReadings
 
 
 def read_table(
     blocks: Iterator[Block], origin: Origin, options: ReadOptions, live: bool
 ) -> Iterator[Samples]:
     """A `live` source is decoded as soon as its rows leave no doubt."""
-    ahead = Ahead(blocks)
-    layout, body = yield from _survey(ahead, origin, options, live)
-    decode = TableDecoder(origin, layout, options)
-    rows = 0
-    for block in chain([body], ahead.rest()):
-        samples = decode(block) if block.data else Samples(no_readings(origin))
-        rows += len(samples.rows) + len(samples.rows.rejects)
-        yield samples
-    if not rows:
-        raise InputError(f"{origin.name} has a header and no rows; export it again")
+    return _TableReader(BlockQueue(blocks), origin, options, live).read()
 
 
-def _survey(
-    blocks: Iterable[Block], origin: Origin, options: ReadOptions, live: bool
-) -> Generator[Samples, None, tuple[TableLayout, Block]]:
-    held = bytearray()
-    first, count, tried = -1, 0, 0
-    known = {title.strip().lower() for title in options.columns[1:3]}
+class _TableReader:
+    _decoder: TableDecoder
+    _finder: HeaderFinder
 
-    def look(size: int, final: bool, standard_only: bool = False) -> tuple[TableLayout, Block]:
-        data = bytes(held)
-        lines = data[:MOST_HELD].split(b"\n", size)[:-1]
-        sheet = find_sheet(lines, origin.name, known)
-        if not final and not (sheet.rows and (not standard_only or is_standard(sheet, options))):
-            raise Undecided(origin.name)
-        layout = find_layout(sheet, options, final)
-        if layout.meter is None:
-            # Further down may be another section, or another meter in a column unchanged so far.
-            steady = any(len(set(sheet.column(p))) == 1 for p in range(len(sheet.titles)))
-            if (sheet.above or steady) and not final and not live:
-                raise Undecided(origin.name)
-            check_sections(sheet, layout)
-        start = sum(len(line) + 1 for line in lines[: sheet.skip])
-        return layout, Block(first + sheet.skip, data[start:])
+    def __init__(self, queue: BlockQueue, origin: Origin, options: ReadOptions, live: bool) -> None:
+        self._queue, self._origin, self._options, self._live = queue, origin, options, live
+        self._overlap = TableOverlap(origin.name)
+        self._number = 1  # of the current table
+        self._is_skipping = False  # the current table is left out
+        self._accounts: set[tuple[str, ...]] = set()
+        self._account: tuple[str, ...] = ()  # which the next samples will carry
+        self._rows = 0
 
-    looks = list(LOOKS)
-    for block in blocks:
-        first = block.first if first < 0 else first
-        held += block.data
-        count += block.data.count(b"\n")
-        while count >= looks[0] or len(held) >= MOST_HELD:
-            size = looks.pop(0)
-            try:
-                return look(size, final=not looks)
-            except Undecided:
-                if not looks:
-                    raise
-        # A pipe is looked at when it pauses. The plain header need not wait for that.
-        if live and tried < count < LOOKS[0]:
-            try:
-                return look(count, final=False, standard_only=bool(block.data))
-            except Undecided:
-                tried = tried if block.data else count
-        if not block.data:
-            yield Samples(no_readings(origin))
-    return look(looks[0], final=True)
+    def read(self) -> Iterator[Samples]:
+        yield from self._start_table(TableTop(self._origin, self._options, self._live, 1, None))
+        held = None  # lines that are not rows, and could be above a header in the next block
+        for block in self._queue:
+            if not block.data:
+                yield self._decode(self._decoder.split(held)) if held else self._nothing()
+                held = None
+                continue
+            split = self._decoder.split(
+                Block(held.first, held.data + block.data) if held else block
+            )
+            headers, tail = self._finder.find(split)
+            held = None
+            if len(headers) > 1 or (headers and headers[0].start):
+                self._queue.put_back(cut(split, 0, *(header.start for header in headers)))
+            elif headers:
+                yield from self._next_table(split, headers[0])
+            elif tail < len(split.whole):
+                rows, held = cut(split, 0, tail)
+                if rows.data:
+                    yield self._decode(self._decoder.split(rows))
+            else:
+                yield self._decode(split)
+        if held or self._account:
+            yield self._decode(self._decoder.split(held)) if held else self._nothing()
+        self._queue.close()
+        self._decoder.finish()
+        self._overlap.check()
+        if not self._rows:
+            raise InputError(f"{self._origin.name} has a header and no rows; export it again")
+
+    def _start_table(self, top: TableTop) -> Generator[Samples, None, None]:
+        layout = yield from top.find_layout(self._queue)
+        self._decoder = TableDecoder(self._origin, layout, self._options)
+        self._finder, self._is_skipping = HeaderFinder(layout.header), False
+        self._tell(layout.account())
+
+    def _next_table(self, split: SplitBlock, header: LaterHeader) -> Iterator[Samples]:
+        """The block starts with the lines above a header, and has no other."""
+        options, earlier = self._options, self._decoder.layout
+        above, line = list(map(split.line, range(header.line))), split.line(header.line)
+        self._number += 1
+        label = table_label(self._number)
+        is_ignored = flagged(label, options) == BY_FLAG
+        if is_ignored or (
+            not names_tables(options) and earlier.header.comes_again(above, line, options.zone)
+        ):
+            self._is_skipping = is_ignored
+            self._tell((f"{label}: {BY_FLAG}",) * is_ignored)
+            self._queue.put_back(cut(split, header.line + 1))
+            return
+        self._decoder.finish()
+        self._queue.put_back([split.block])
+        later = replace(options, skip_lines=None)
+        try:
+            yield from self._start_table(
+                TableTop(self._origin, later, self._live, self._number, earlier)
+            )
+        except (NoHeader, NoReadings) as error:
+            self._is_skipping = isinstance(error, NoReadings)
+            self._tell(
+                (f"{label} is left out: {str(error).partition('. Name')[0]}",) * self._is_skipping
+            )
+            self._drop_lines(header.line + 1)
+            if not self._is_skipping:  # it was no header after all
+                self._number -= 1
+                yield self._decode(self._decoder.split(cut(split, 0, header.line + 1)[0]))
+        except Question as error:
+            raise Question(
+                f"{error}. This is about the table from line {split.block.first + header.line}, "
+                f"which {flag('ignore-label', label)} leaves out"
+            ) from None
+
+    def _drop_lines(self, count: int) -> None:
+        if block := self._queue.pop():
+            self._queue.put_back([Block(block.first + count, block.data.split(b"\n", count)[-1])])
+
+    def _tell(self, account: tuple[str, ...]) -> None:
+        """Tables that differ only in the lines above them are accounted for once."""
+        columns = tuple(line for line in account if not line.startswith("above the header"))
+        if columns not in self._accounts:
+            self._accounts.add(columns)
+            self._account += account
+
+    def _nothing(self) -> Samples:
+        account, self._account = self._account, ()
+        return Samples(no_readings(self._origin), account=account)
+
+    def _decode(self, split: SplitBlock) -> Samples:
+        if self._is_skipping:
+            return self._nothing()
+        samples, account, self._account = self._decoder.decode(split), self._account, ()
+        self._rows += len(samples.rows) + len(samples.rows.rejects)
+        if not self._decoder.layout.is_plain:  # under the plain header, the later row wins
+            self._overlap.add(self._number, samples)
+        return replace(samples, account=account)

@@ -1,37 +1,66 @@
-"""Reports that repeat their header, with a table under each."""
+"""Files with several tables, each under a header of its own.
 
-from contextlib import suppress
-from itertools import pairwise
+Such tables are usually downloads that were joined. Where they give different values for the same
+times, they could also be the import and the export, so the user is asked.
+"""
 
-from metercast.stream.common.errors import InputError
-from metercast.stream.inputs.tables import decimals
-from metercast.stream.inputs.tables.sheet import Sheet
-from metercast.stream.inputs.tables.table_layout import TableLayout
+import re
+
+from metercast.stream.inputs.parsing.question import Question, flag
+from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.samples import Samples
 
 _ROUNDING = 0.025
+_COMPARED = 300  # of each table's first readings
+_MOST_KEPT = 200_000
 
 
-def check_sections(sheet: Sheet, layout: TableLayout) -> None:
-    """The last row of a time wins, so the last section must repeat the others or be their net."""
-    if not sheet.breaks:
-        return
-    key = [p for p in (*layout.timing.start, *layout.labels, layout.unit_column) if p is not None]
-    found: dict[tuple[str, ...], dict[int, float]] = {}
-    for section, (start, end) in enumerate(pairwise([0, *sheet.breaks, len(sheet.rows)])):
-        for row in sheet.rows[start:end]:
-            with suppress(ValueError):
-                value = float(decimals.with_point(row[layout.series[0].position], layout.mark))
-                found.setdefault(tuple(row[p] for p in key), {})[section] = value
-    repeated = [[*values.values()] for values in found.values() if len(values) > 1]
-    if 4 * sum(not _settles(*values) for values in repeated) > len(repeated):
-        raise InputError(
-            f"{sheet.name} has {len(sheet.breaks) + 1} tables with different values for the same "
-            "times; keep one, or put them side by side under titles such as import and export"
-        )
+def table_label(number: int) -> str:
+    """What the label options call a table. The first is number 1."""
+    return f"table {number}"
 
 
-def _settles(*values: float) -> bool:
+def names_tables(options: ReadOptions) -> bool:
+    labels = (*options.add_label, *options.subtract_label, *options.ignore_label)
+    return any(re.fullmatch(r"table \d+", label.lower()) for label in labels)
+
+
+class TableOverlap:
+    """Compares the first readings of a file's tables."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._values: dict[tuple[str, str, int], dict[int, float]] = {}
+        self._table = self._count = 0
+
+    def add(self, table: int, samples: Samples) -> None:
+        if table != self._table:
+            self._table, self._count = table, 0
+        rows = samples.rows
+        size = min(len(rows), _COMPARED - self._count) * (len(self._values) < _MOST_KEPT)
+        self._count += size
+        for row in range(size):
+            channel = samples.channels[0 if samples.channel is None else samples.channel[row]]
+            key = rows.names[rows.meter[row]], channel.name, int(rows.time[row])
+            self._values.setdefault(key, {})[table] = float(rows.value[row])
+
+    def check(self) -> None:
+        """The last reading of a time counts, so it must repeat the others or be their net."""
+        repeated = [values for values in self._values.values() if len(values) > 1]
+        conflicts = [values for values in repeated if not _is_settled(*values.values())]
+        if 4 * len(conflicts) > len(repeated):
+            (first, a), (second, b), *_ = conflicts[0].items()
+            one, other = table_label(first), table_label(second)
+            raise Question(
+                f"{self._name} has {self._table} tables with different values for the same times, "
+                f"such as {a:g} in {one} and {b:g} in {other}. If the second is export, give "
+                f"{flag('subtract-label', other)}; if it adds to the first, "
+                f"{flag('add-label', other)}; if it replaces it, {flag('ignore-label', one)}"
+            )
+
+
+def _is_settled(*values: float) -> bool:
     *earlier, last = values
     if len(earlier) == 2 and abs(abs(abs(earlier[0]) - abs(earlier[1])) - abs(last)) < _ROUNDING:
         return True
-    return last == earlier[-1] or not any(earlier)  # zeros are placeholders
+    return abs(last - earlier[-1]) <= 0.001 + 0.001 * abs(last) or not any(earlier)  # placeholders

@@ -1,168 +1,254 @@
-"""Finds the columns that say when a row is, and what their stamps mean."""
+"""Finds the columns that say when a row is."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
-from metercast.stream.common.errors import InputError
+from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing import dates
+from metercast.stream.inputs.parsing.column_names import find_columns, listing
 from metercast.stream.inputs.parsing.fields import shown
-from metercast.stream.inputs.parsing.read_options import DateOrder, ReadOptions, Stamps
+from metercast.stream.inputs.parsing.question import Question, Undecided
+from metercast.stream.inputs.parsing.read_options import DateRule, ReadOptions
 from metercast.stream.inputs.tables import words
-from metercast.stream.inputs.tables.sheet import Sheet, Undecided
+from metercast.stream.inputs.tables.sheet import Sheet
+from metercast.stream.inputs.tables.stated_zone import StatedZone, given_zone, stated_zone
+from metercast.stream.inputs.tables.timing import Timing, interval_number
 
-DAY = 86_400
-
-
-@dataclass(frozen=True)
-class Timing:
-    start: tuple[int, ...]  # one column, or a date and a time of day
-    end: tuple[int, ...] = ()
-    ranged: bool = False  # the last column of `start` is "A to B"
-    order: DateOrder | None = None
-    stamps: Stamps = Stamps.START
-    closing: bool = False  # days end at 24:00, so a stamp is on the clock of the hour before it
-    utc: bool = False
-
-    def stamp(self, cells: list[str]) -> str:
-        """From the cells of `start`."""
-        last = dates.split_range(cells[-1])[0] if self.ranged else cells[-1]
-        return dates.joined(cells[0], last) if len(cells) > 1 else last
-
-    def length(self, start: list[str], end: list[str]) -> int:
-        """Seconds on the clock from a row's start to its end, or 0."""
-        end = [dates.split_range(start[-1])[1]] if self.ranged else end
-        text = dates.joined(*end) if len(end) > 1 else end[0]
-        try:
-            first = dates.parse(self.stamp(start), self.order)[0]
-            if (clock := dates.clock_time(text)) is None:
-                seconds = dates.parse(text, self.order)[0] - first
-            else:
-                seconds = (clock - first) % DAY
-        except ValueError:
-            return 0
-        if seconds % 60 == 59:  # up to 00:14:59
-            return seconds + 1
-        return seconds + 60 if seconds > 60 and seconds % 300 == 240 else seconds  # up to 00:14
-
-    def usual_length(self, sheet: Sheet) -> int:
-        """0 unless the rows state an interval shorter than a day."""
-        if not self.end and not self.ranged:
-            return 0
-        found = Counter(
-            self.length([row[p] for p in self.start], [row[p] for p in self.end])
-            for row in sheet.rows[:200]
-        )
-        return next((s for s, _ in found.most_common(1) if 0 < s < DAY - 3600), 0)
+_ZONE_CELL = re.compile(rf"(?:UTC|GMT)?[+-]\d\d:?\d\d|{'|'.join(dates.ZONE_OFFSETS)}")
 
 
-def named(sheet: Sheet, title: str, flag: str = "") -> int | None:
-    """The column of this title. One that a `flag` asked for must exist."""
-    found = [p for p, t in enumerate(sheet.titles) if t.lower() == title.strip().lower()]
-    if len(found) > 1:
-        raise InputError(f"{sheet.name} has two columns named {title!r}; rename one of them")
-    if flag and not found:
-        raise InputError(
-            f"{sheet.name} has no column {title!r}: its header has {sheet.listing()}. "
-            f"Name the right one with {flag}"
-        )
-    return found[0] if found else None
+def find_time_columns(sheet: Sheet, options: ReadOptions) -> tuple[Timing, int | None]:
+    """The columns of the stamp, and the column that the user says numbers the intervals."""
+    given = [p for p in [sheet.titled("timestamp")] if p is not None]
+    if options.time_column:
+        given = find_columns(sheet.titles, options.time_column, "--time-column", sheet.name)
+    if options.date_format:
+        return _with_format(sheet, given, options.date_format)
+    if len(given) > 2:
+        return _from_parts(given), None
+    if len(given) == 2 and _holds_numbers(sheet, given[1]):
+        return Timing((given[0],)), given[1]
+    timing = Timing(tuple(given)) if len(given) == 2 else _detected(sheet, next(iter(given), None))
+    if len(timing.start) == 2 and _is_compact_clock(sheet, timing.start[1]):
+        return replace(timing, template="{} {:0>4}"), None
+    ranged = sheet.mostly(timing.start[-1], lambda cell: dates.split_range(cell)[1])
+    return replace(timing, ranged=ranged), None
 
 
-def mostly(sheet: Sheet, position: int, test: Callable[[str], object]) -> bool:
-    cells = sheet.column(position)
-    cells = cells[:: len(cells) // 25 + 1]
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-
-def find_timing(sheet: Sheet, options: ReadOptions, standard: bool) -> Timing:
-    """`standard` says that the header is the plain one, whose stamps are starts."""
-    given = named(sheet, options.columns[1], "--time-column" if options.time_column else "")
-    start, end = ((given,), ()) if standard and given is not None else _columns(sheet, given)
-    title = " ".join(sheet.titles[position] for position in start)
-    timing = Timing(start, ranged=mostly(sheet, start[-1], lambda c: dates.split_range(c)[1]))
-    texts = [timing.stamp(list(c)) for c in {tuple(r[p] for p in start): 0 for r in sheet.rows}]
+def find_date_rule(sheet: Sheet, timing: Timing, options: ReadOptions, known: DateRule) -> DateRule:
+    """`known` is the rule of an earlier table of the same file."""
+    if options.date_rule:
+        return options.date_rule
+    parts = dict.fromkeys(tuple(row[p] for p in timing.start) for row in sheet.rows)
     try:
-        order = options.date_order or dates.find_order(texts)
+        return dates.find_order(timing.stamp(list(cells)) for cells in parts)
     except dates.OrderNeeded as error:
+        if known:
+            return known
         raise Undecided(
             f"{sheet.name}: the date {shown(str(error))} could have the day or the month first; "
             "give --date-order dmy or --date-order mdy"
         ) from None
-    closing = not standard and any(re.search(r"[ T]24(:00){0,2}$", text) for text in texts)
-    ending = closing or _ends(title) or any(words.ENDING(c) for row in sheet.above for c in row)
-    if len(start) > 1 and words.HOUR.whole(sheet.titles[start[1]]) and not ending:
-        hours = set(sheet.column(start[1]))
-        if all(map(str.isdigit, hours)) and not hours & {"0", "00"} and not options.stamps:
-            raise Undecided(
-                f"{sheet.name}: hours may count from 0 or 1; give --stamps start or end"
+
+
+def with_zone(
+    sheet: Sheet, timing: Timing, above: StatedZone | None, options: ReadOptions
+) -> Timing:
+    """The user's --stamp-tz comes first, then the titles, a column, and the lines above."""
+    titles = [sheet.titles[position] for position in timing.start]
+    if zone := given_zone(options.stamp_tz) or stated_zone(titles, options.zone):
+        return replace(timing, zone=zone)
+    is_zoned = sheet.mostly(timing.start[-1], _has_offset)
+    for position in [] if is_zoned else sheet.positions(*timing.columns):
+        cells, title = sheet.distinct(position), sheet.titles[position]
+        if not cells or len(cells) > 40:
+            continue
+        is_titled = words.TIME_ZONE(title)
+        if all(map(_ZONE_CELL.fullmatch, cells)) and (is_titled or _are_zones(cells)):
+            is_joinable = sheet.mostly(timing.start[-1], has_clock) and not options.date_format
+            if is_joinable and not sheet.is_outer(position):
+                return replace(timing, zone_column=position)
+        elif not is_titled:
+            continue
+        zones = {stated_zone([cell], options.zone) for cell in cells}
+        if len(zones) > 1:
+            raise Question(
+                f"{sheet.name}: {sheet.show(position)} has the zones {listing(cells)}; "
+                "say which one the stamps are in with --stamp-tz"
             )
-    ending = ending and not (standard or end or timing.ranged or words.START(title))
-    stamps = options.stamps or (Stamps.END if ending else Stamps.START)
-    closing = closing and stamps == Stamps.END
-    return Timing(start, end, timing.ranged, order, stamps, closing, words.UTC(title))
+        if zone := zones.pop():
+            return replace(timing, zone=zone)
+    return replace(timing, zone=above)
 
 
-def _ends(title: str) -> bool:
+def usual_length(sheet: Sheet, timing: Timing) -> int:
+    """The interval that most rows state, or 0 if they state none shorter than a day."""
+    if not timing.end and not timing.ranged:
+        return 0
+    found = Counter(
+        timing.length([row[p] for p in timing.start], [row[p] for p in timing.end])
+        for row in sheet.rows[:200]
+    )
+    return next((s for s, _ in found.most_common(1) if 0 < s < DAY - 3600), 0)
+
+
+def names_end(title: str) -> bool:
     return words.END(title) and not words.START(title)
 
 
-def _columns(sheet: Sheet, given: int | None) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The columns of the stamp, and those of the interval's end if there are both."""
-    days: list[int] = []
-    clocks: list[int] = []
-    for position, title in enumerate(sheet.titles):
-        if position != given and words.ASIDE(title):
-            continue
-        timed = words.TIME(title) or words.END(title)
-        if mostly(sheet, position, lambda c: dates.clock_time(dates.split_range(c)[0]) is not None):
-            if timed or not words.FOREIGN(title):
-                clocks.append(position)
-        elif mostly(sheet, position, dates.is_stamp):
-            if timed or position == given or not mostly(sheet, position, _is_count):
-                days.append(position)
-        elif words.HOUR.whole(title) and mostly(sheet, position, str.isdigit):
-            clocks.append(position)
+def has_clock(cell: str) -> bool:
+    """Whether the stamp is other than a date or its midnight."""
+    if _is_count(cell):
+        return len(cell) > 8
+    found = re.search(r"\d[:hH]\d\d|[ T]\d\d?(\.\d\d)?( ?[AaPp][Mm])?$", cell)
+    return bool(found) and not re.search(r"(^|[T ])00?[:.]00([:.]00(\.0+)?)?$", cell)
+
+
+def _with_format(sheet: Sheet, given: list[int], pattern: str) -> tuple[Timing, int | None]:
+    """The format is for the given columns joined by spaces, or for all but a numbering one."""
+    free = sheet.positions()
+    choices = [given] if given else [free[i : i + n] for n in (1, 2) for i in range(len(free))]
+    for columns, number in [*((each, None) for each in choices), (given[:-1], given[-1:])]:
+        timing = Timing(tuple(columns), template=" ".join(["{}"] * len(columns)))
+        stamps = (timing.stamp([row[p] for p in columns]) for row in sheet.rows[:20])
+        if columns and any(dates.try_parse(stamp, pattern) is not None for stamp in stamps):
+            return timing, number[0] if number else None
+    cells = [cell for row in sheet.rows[:1] for cell in (map(row.__getitem__, given or free))]
+    raise Undecided(
+        f"{sheet.name} has no stamps in the format {pattern!r}: its first row has "
+        f"{listing(cells)}. Check --date-format and --time-column"
+    )
+
+
+def _from_parts(columns: list[int]) -> Timing:
+    """Year, month and day, and perhaps the hour and the minute."""
+    clock = ["", " {:0>2}", " {}:{:0>2}", " {}:{:0>2}:{:0>2}"][min(len(columns), 6) - 3]
+    return Timing(tuple(columns), template="{}-{}-{}" + clock)
+
+
+def _detected(sheet: Sheet, given: int | None) -> Timing:
+    days, clocks = _date_and_clock_columns(sheet, given)
     if given is not None and given not in clocks:
-        days = [given, *(p for p in days if p != given and _ends(sheet.titles[p]))]
+        days = [given, *(p for p in days if p != given and names_end(sheet.titles[p]))]
+    hour, minute = _titled(sheet, words.HOUR), _titled(sheet, words.MINUTE)
     if not days:
-        raise Undecided(
-            f"{sheet.name} has no column of dates: its header has {sheet.listing()}. "
-            "Name it with --time-column"
-        )
+        return _from_calendar(sheet, clocks, hour, minute)
 
     def rank(position: int) -> tuple[bool, ...]:
-        title, cells = sheet.titles[position], sheet.column(position)
-        zoned = words.UTC(title) or mostly(sheet, position, _has_offset)
-        unchanging = len(set(cells)) == 1 and _has_clock(cells[0])
-        return position != given, _ends(title), unchanging, _dateless(position), not zoned
-
-    def _dateless(position: int) -> bool:
-        return not clocks and not mostly(sheet, position, _has_clock)
+        title, cells = sheet.titles[position], sheet.distinct(position)
+        zoned = stated_zone([title], "UTC") == ("UTC", 0) or sheet.mostly(position, _has_offset)
+        unchanging = len(cells) == 1 and has_clock(cells[0]) and len(sheet.rows) > 1
+        dateless = not clocks and not sheet.mostly(position, has_clock)
+        outer = sheet.is_outer(position)
+        return position != given, outer, unchanging, names_end(title), dateless, not zoned
 
     days.sort(key=rank)
-    clocks.sort(key=lambda position: (position != given, _ends(sheet.titles[position])))
-    end_day = [p for p in days[1:] if _ends(sheet.titles[p])][:1]
-    end_clock = [p for p in clocks[1:] if _ends(sheet.titles[p])][:1]
-    if clocks and not any(map(_has_clock, sheet.column(days[0])[:200])):
-        return (days[0], clocks[0]), (*end_day, *end_clock) if end_clock else ()
-    if not any(map(_has_clock, sheet.column(days[0])[:200])):
-        _refuse_numbered_intervals(sheet, days[0])
-    return (days[0],), () if _ends(sheet.titles[days[0]]) else tuple(end_day)
+    clocks.sort(key=lambda position: (position != given, names_end(sheet.titles[position])))
+    days = [p for p in days if sheet.is_outer(p) == sheet.is_outer(days[0])]
+    end_day = [p for p in days[1:] if names_end(sheet.titles[p])][:1]
+    if any(map(has_clock, sheet.column(days[0])[:200])):
+        if given is None and len(days) > 1 and not end_day:
+            return _start_and_end(sheet, (), days[0], days[1])
+        return Timing((days[0],), () if names_end(sheet.titles[days[0]]) else tuple(end_day))
+    if clocks:
+        end_clock = [p for p in clocks[1:] if names_end(sheet.titles[p])][:1]
+        if given is None and len(clocks) > 1 and not end_clock:
+            return _start_and_end(sheet, (days[0],), clocks[0], clocks[1])
+        return Timing((days[0], clocks[0]), (*end_day, *end_clock) if end_clock else ())
+    if hour is not None and minute is not None and len(sheet.distinct(minute)) > 1:
+        return Timing((days[0], hour, minute), template="{} {}:{:0>2}")
+    return Timing((days[0],), () if names_end(sheet.titles[days[0]]) else tuple(end_day))
 
 
-def _refuse_numbered_intervals(sheet: Sheet, date: int) -> None:
-    """Numbers do not say when an interval is, and would pass for meters or repeated days."""
-    numbered = sum(re.search(r"(?<![\d:])\d\d?$", title) is not None for title in sheet.titles)
-    counted = any(
-        position != date and words.SLOT(title) and mostly(sheet, position, str.isdigit)
-        for position, title in enumerate(sheet.titles)
-    )
-    if counted or numbered in (24, 25, 48, 50, 96, 100):
-        raise InputError(
-            f"{sheet.name} numbers the intervals of each day; write times such as 00:30 instead"
+def _date_and_clock_columns(sheet: Sheet, given: int | None) -> tuple[list[int], list[int]]:
+    days, clocks, others = [], [], []
+    for position in sheet.positions():
+        title = sheet.titles[position]
+        if sheet.mostly(position, lambda c: dates.clock_time(dates.split_range(c)[0]) is not None):
+            timed = words.TIME(title) or words.END(title) or not words.FOREIGN(title)
+            clocks += [position] * (position == given or (timed and not words.OTHER_TIME(title)))
+        elif sheet.mostly(position, dates.is_stamp):
+            timed = position == given or words.TIME(title) or words.END(title)
+            if not timed and sheet.mostly(position, _is_count):
+                others += [position] * (len(sheet.distinct(position)) > 1)
+            elif position == given or not words.OTHER_TIME(title):
+                days.append(position)
+        elif _is_compact_clock(sheet, position) and (words.TIME(title) or words.HOUR(title)):
+            clocks.append(position)
+    # Long numbers can be identifiers. They are epoch stamps only if nothing else gives the time.
+    epochs = [
+        p for p in others if not (words.METER(sheet.titles[p]) or words.VALUE(sheet.titles[p]))
+    ]
+    inner_days = [p for p in days if not sheet.is_outer(p)]
+    return days if inner_days or len(epochs) != 1 else epochs, clocks
+
+
+def _from_calendar(sheet: Sheet, clocks: list[int], hour: int | None, minute: int | None) -> Timing:
+    found = [_titled(sheet, kind) for kind in (words.YEAR, words.MONTH, words.DAY_OF_MONTH)]
+    date = [position for position in found if position is not None]
+    if len(date) < 3:
+        first = f" and its first row {listing(sheet.rows[0])}" if sheet.rows else ""
+        raise Undecided(
+            f"{sheet.name} has no column of dates: its header has {sheet.listing()}{first}. "
+            "Name it with --time-column, and give its --date-format, such as '%d.%m.%Y %H:%M'"
         )
+    if clocks:
+        return Timing((*date, clocks[0]), template="{}-{}-{} {}")
+    return _from_parts(date if hour is None or minute is None else [*date, hour, minute])
+
+
+def _start_and_end(sheet: Sheet, date: tuple[int, ...], first: int, second: int) -> Timing:
+    """Two times whose titles say nothing are a start and an end if they are one step apart.
+
+    A whole number of hours could also be the offset between two zones.
+    """
+
+    def moments(position: int) -> list[int]:
+        timing, rows = Timing((*date, position)), sheet.rows[:200]
+        stamps = (timing.stamp([row[p] for p in timing.start]) for row in rows)
+        return [dates.try_parse(s, "dmy") or dates.try_parse(s, "mdy") or 0 for s in stamps]
+
+    firsts, seconds = moments(first), moments(second)
+    gaps = Counter(b - a for a, b in zip(firsts, seconds, strict=True))
+    gap, titles = gaps.most_common(1)[0][0], [sheet.titles[first], sheet.titles[second]]
+    is_step = 0 < abs(gap) < DAY and bool(set(firsts) & set(seconds) - {0})
+    if not is_step or any(stated_zone([title], "UTC") for title in titles):
+        return Timing((*date, first))
+    if gap > 0:
+        return Timing((*date, first), () if gap % 3600 == 0 else (second,))
+    if words.START(titles[0]):
+        return Timing((*date, first))
+    if gap % 3600 or words.START(titles[1]):
+        return Timing((*date, second), (first,))
+    raise Question(
+        f"{sheet.name}: {sheet.show(first)} is {-gap // 3600} h after {sheet.show(second)}, as an "
+        f"end is or another zone; name the start, as in {sheet.flag('time-column', second)}"
+    )
+
+
+def _titled(sheet: Sheet, kind: words.Words) -> int | None:
+    titled = (p for p in sheet.positions() if kind.whole(sheet.titles[p]))
+    return next((p for p in titled if sheet.mostly(p, str.isdecimal)), None)
+
+
+def _holds_numbers(sheet: Sheet, position: int) -> bool:
+    return sheet.mostly(position, interval_number) and not _is_compact_clock(sheet, position)
+
+
+def _is_compact_clock(sheet: Sheet, position: int) -> bool:
+    """Whether the cells are times of day without a colon, such as 0030 or 2400."""
+    cells = sheet.distinct(position)
+    if not 1 < len(cells) < 300 or not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
+        return False
+    numbers = list(map(int, cells))
+    is_valid = all(n <= 2400 and n % 100 < 60 and n % 5 == 0 for n in numbers)
+    return is_valid and (max(numbers) >= 100 or min(map(len, cells)) == 4)
+
+
+def _are_zones(cells: list[str]) -> bool:
+    """Whether the cells of a column with an unknown title cannot be anything but zones."""
+    return all(":" in cell or cell in ("UTC", "CET", "CEST", "MEZ", "MESZ") for cell in cells)
 
 
 def _is_count(cell: str) -> bool:
@@ -170,11 +256,4 @@ def _is_count(cell: str) -> bool:
 
 
 def _has_offset(cell: str) -> bool:
-    return re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", cell) is not None
-
-
-def _has_clock(cell: str) -> bool:
-    """Whether the stamp is other than a date or its midnight."""
-    if _is_count(cell):
-        return len(cell) > 8
-    return ":" in cell and not re.search(r"[T ]00?:00(:00(\.0+)?)?$", cell)
+    return re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", cell) is not None

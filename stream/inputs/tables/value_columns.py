@@ -1,162 +1,178 @@
-"""Finds the columns that hold readings, and whose they are."""
+"""Finds the columns that hold readings, and whether they are channels, meters or times of day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from metercast.stream.common.errors import InputError
+import numpy as np
+
+from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing import dates
+from metercast.stream.inputs.parsing.column_names import find_column
+from metercast.stream.inputs.parsing.question import Question, Undecided
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.inputs.tables import decimals, words
-from metercast.stream.inputs.tables.sheet import Sheet, Undecided, listing
-from metercast.stream.inputs.tables.time_columns import DAY, Timing, mostly, named
+from metercast.stream.inputs.tables import channel_signs, units, words
+from metercast.stream.inputs.tables.channel_signs import Role, is_outflow, role_of
+from metercast.stream.inputs.tables.meter_names import are_identifiers
+from metercast.stream.inputs.tables.number_columns import NumberColumns
+from metercast.stream.inputs.tables.numbered_intervals import numbered_titles
+from metercast.stream.inputs.tables.sheet import Sheet
+from metercast.stream.inputs.tables.timing import Timing
+
+
+class NoReadings(Undecided):
+    """The table is about something else."""
 
 
 @dataclass(frozen=True)
 class ValueColumn:
-    """A column of readings."""
-
     position: int
     meter: str = ""  # where each meter has a column
     label: str = ""  # where each channel has one
+    sign: int = 1
     offset: int = 0  # where each time of day has one: seconds after the row's date
 
 
-def find_meter(sheet: Sheet, options: ReadOptions, timing: Timing) -> int | None:
-    given = named(sheet, options.columns[0], "--meter-column" if options.meter_column else "")
-    if given is not None:
-        return given
-    free = [
-        position
-        for position, title in enumerate(sheet.titles)
-        if position not in timing.start + timing.end
-        and title.lower() != options.columns[2].lower()
-        and len(sheet.column(position)) * 2 > len(sheet.rows)
-        and not (words.unit_of(title) or words.REGISTER(title) or words.FOREIGN(title))
-    ]
-    for test in (words.METER.whole, words.METER, words.OWNER):
-        for position in free:
-            cells, title = sheet.column(position), sheet.titles[position]
-            if not test(title) or mostly(sheet, position, _is_fraction) or words.KIND(title):
-                continue
-            # Neither a row number, nor the first of a column per meter.
-            if test == words.METER.whole or 2 * len(set(cells)) <= len(cells) + 1:
-                return position
-            if tells_apart(sheet, timing.start, position):
-                return position
-    for position in free:
-        title = sheet.titles[position]
-        labelled = words.CHANNEL(title) or mostly(sheet, position, is_label)
-        labelled = labelled or names_commodities(sheet, position)
-        measured = mostly(sheet, position, _is_fraction) or words.VALUE(title)
-        if not labelled and not measured and tells_apart(sheet, timing.start, position):
-            cells = sheet.column(position)
-            if 2 * len(set(cells)) <= len(cells) or not mostly(sheet, position, decimals.is_number):
-                return position
-    return None
+@dataclass(frozen=True)
+class ValueChoice:
+    columns: list[ValueColumn]
+    left_out: dict[int, str] = field(default_factory=dict)  # other columns of numbers, and why
 
 
-def is_label(cell: str) -> bool:
-    return bool(words.sign_of(cell)) or words.TARIFF(cell) or words.is_unit(cell)
+def given_columns(sheet: Sheet, options: ReadOptions) -> dict[int, int]:
+    """The signs of the columns that the options name."""
+    named = [("--value-column", name, 1) for name in filter(None, [options.value_column])]
+    named += [("--add-column", name, 1) for name in options.add_column]
+    named += [("--subtract-column", name, -1) for name in options.subtract_column]
+    return {find_column(sheet.titles, name, flag, sheet.name): sign for flag, name, sign in named}
 
 
-def names_commodities(sheet: Sheet, position: int) -> bool:
-    """Whether the column tells rows of electricity from rows of gas or water."""
-    cells = set(sheet.column(position))
-    return any(map(words.ELECTRIC, cells)) and any(map(words.FOREIGN, cells))
+def find_values(
+    numbers: NumberColumns, timing: Timing, has_meter: bool, options: ReadOptions
+) -> ValueChoice:
+    sheet, given = numbers.sheet, given_columns(numbers.sheet, options)
+    if options.wide:
+        return _as_meters(sheet, list(given) or numbers.all_numeric())
+    if given and options.added_columns:
+        return _as_channels(sheet, given)
+    if not given and (by_time := _by_time_of_day(sheet, timing, numbers.free)):
+        return ValueChoice(by_time)
+    choice = _detected(numbers.without(given), timing, has_meter or bool(given), options)
+    if given:  # only what to subtract was named
+        signs = {column.position: column.sign for column in choice.columns} | given
+        return ValueChoice(_as_channels(sheet, signs).columns, choice.left_out)
+    return choice
 
 
-def _is_fraction(cell: str) -> bool:
-    return decimals.is_number(cell) and not cell.isdigit()
+def _by_time_of_day(sheet: Sheet, timing: Timing, free: list[int]) -> list[ValueColumn]:
+    """The columns of a table that has a row for each day."""
+    if (numbering := timing.numbering) and numbering.column is None:
+        numbers = numbered_titles(sheet, timing)
+        return [ValueColumn(p, offset=numbering.offset(n)) for p, n in numbers.items()]
+    titles = {p: dates.split_range(units.without_unit(sheet.titles[p]))[0] for p in free}
+    times = {p: time for p in free if (time := dates.clock_time(titles[p])) is not None}
+    if len(times) < 12:
+        return []
+    last = max(times)
+    return [ValueColumn(p, offset=DAY if p == last and not t else t) for p, t in times.items()]
 
 
-def tells_apart(sheet: Sheet, key: tuple[int, ...], position: int) -> bool:
-    """Whether many rows share their `key` cells and differ in this column."""
-    keys = [tuple(row[p] for p in key) for row in sheet.rows]
-    finer = {(shared, row[position]) for shared, row in zip(keys, sheet.rows, strict=True)}
-    return len(finer) >= 1.25 * len(set(keys)) > 0
-
-
-def find_series(
-    sheet: Sheet, options: ReadOptions, taken: set[int], wide: bool
-) -> list[ValueColumn]:
-    """`wide` allows a column per meter."""
-    titles = sheet.titles
-    given = named(sheet, options.columns[2], "--value-column" if options.value_column else "")
-    if given is not None:
-        return [ValueColumn(given)]
-    free = [p for p in range(len(titles)) if p not in taken]
-    clocks = {p: dates.clock_time(dates.split_range(titles[p])[0]) for p in free}
-    if len(times := {p: t for p, t in clocks.items() if t is not None}) >= 12:
-        last = max(times)
-        return [ValueColumn(p, offset=DAY if p == last and not t else t) for p, t in times.items()]
-    numeric = [
-        p
-        for p in free
-        if (mostly(sheet, p, decimals.is_number) or (titles[p] and not sheet.column(p)))
-        and not words.FOREIGN(titles[p])
-        and not (words.CALENDAR.whole(titles[p]) and _counts(sheet.column(p)))
-        and (titles[p] or p)
-    ]
-    known = [p for p in numeric if _names_a_reading(titles[p])]
-    filled = [p for p in known or numeric if sheet.column(p)]
-    if not filled:
-        raise Undecided(
+def _detected(
+    numbers: NumberColumns, timing: Timing, has_meter: bool, options: ReadOptions
+) -> ValueChoice:
+    sheet, titles = numbers.sheet, numbers.sheet.titles
+    plain = sheet.titled("value")
+    if plain is None and sheet.titled("ds") is not None:
+        plain = sheet.titled("y")
+    if plain is not None:
+        exports = [p for p in numbers.free if role_of(titles[p]) is Role.EXPORT]
+        if exports := [p for p in exports if numbers.is_numeric(p)]:
+            raise _question(sheet, [plain], exports, could_be_meters=False)
+        return ValueChoice([ValueColumn(plain)])
+    candidates, left_out = numbers.candidates(options)
+    if not candidates:
+        raise NoReadings(
             f"{sheet.name} has no column of electricity readings: its header has "
             f"{sheet.listing()}. Name it with --value-column"
         )
-    if known:
-        best = min(_rank(titles[p], options) for p in filled)
-        numeric = [p for p in known if _rank(titles[p], options) == best]
-    if len(numeric) == 1:
-        title = titles[numeric[0]]
-        return [ValueColumn(numeric[0], label=title if words.sign_of(title) < 0 else "")]
-    if channels := _channels({p: titles[p] for p in numeric}):
-        return channels
-    meters = [words.without_unit(titles[p]) for p in numeric]
-    vague = [m for m in meters if words.VALUE.whole(m) or words.sign_of(m) < 0 or not m]
-    if wide and not vague and len(set(meters)) == len(meters):
-        return [ValueColumn(p, meter=meter) for p, meter in zip(numeric, meters, strict=True)]
-    raise InputError(
-        f"{sheet.name}: the readings could be in {listing([titles[p] for p in numeric])}; "
-        "choose with --value-column"
+    if len(candidates) == 1:
+        sign = -1 if is_outflow(titles[candidates[0]]) else 1
+        return ValueChoice(_as_channels(sheet, {candidates[0]: sign}).columns, left_out)
+    could_be_meters = not has_meter and not options.meter_name
+    names = [units.without_unit(titles[p]) for p in candidates]
+    if could_be_meters and numbers.are_numbered_meters(candidates):
+        return ValueChoice(_as_meters(sheet, candidates).columns, left_out)
+    found = {}
+    if len({titles[p] for p in candidates}) == len(candidates) <= 50:
+        series = {titles[p]: numbers.in_kilo(p) for p in candidates}
+        by_title = channel_signs.find_signs(series, are_rows=False)
+        found = {p: by_title[titles[p]] for p in candidates if titles[p] in by_title}
+    signs = {position: each.sign for position, each in found.items() if each.sign}
+    if len(found) == len(candidates) and signs:
+        left_out |= {position: each.reason for position, each in found.items() if not each.sign}
+        return ValueChoice(_as_channels(sheet, signs).columns, left_out)
+    if could_be_meters and _are_meters(numbers, candidates, names, timing):
+        return ValueChoice(_as_meters(sheet, candidates).columns, left_out)
+    understood = [position for position, sign in signs.items() if sign > 0]
+    unclear = [position for position in candidates if position not in found]
+    raise _question(sheet, understood, unclear or candidates, could_be_meters)
+
+
+def _as_channels(sheet: Sheet, signs: dict[int, int]) -> ValueChoice:
+    titles = [sheet.titles[position] for position in signs]
+    labels = titles if len(set(titles)) == len(titles) else [f"column {p + 1}" for p in signs]
+    if list(signs.values()) == [1]:
+        labels = [""]
+    pairs = zip(signs.items(), labels, strict=True)
+    return ValueChoice([ValueColumn(p, label=label, sign=sign) for (p, sign), label in pairs])
+
+
+def _as_meters(sheet: Sheet, positions: list[int]) -> ValueChoice:
+    if not positions:
+        raise NoReadings(f"{sheet.name} has no column of numbers for --wide")
+    names = [units.without_unit(sheet.titles[position]) for position in positions]
+    if len(set(names)) < len(names) or not all(names):
+        names = [f"column {position + 1}" for position in positions]
+    return ValueChoice([ValueColumn(p, name) for p, name in zip(positions, names, strict=True)])
+
+
+def _are_meters(
+    numbers: NumberColumns, positions: list[int], names: list[str], timing: Timing
+) -> bool:
+    """Whether columns whose titles are not those of channels can be taken for meters."""
+    titles = numbers.sheet.titles
+    roles = [role_of(name) for name in names]
+    if len(set(names)) < len(names) or not all(names):
+        return False
+    if len(names) <= 8 and {Role.EXPORT, Role.GENERATION, Role.GENERAL, Role.NET} & set(roles):
+        others = [name for name in names if not words.TOTAL.whole(name)]
+        return len(others) > 1 and len(others) == len(names) - 1 and are_identifiers(others)
+    if are_identifiers(names) or all(
+        len(name) == 1 and name.isascii() and name.isalpha() for name in names
+    ):
+        return True
+    # Other words could name channels in a language that the word lists lack. They are taken for
+    # meters only in an English table, and only if the values behave as those of meters.
+    series = [numbers.in_kilo(position) for position in positions]
+    is_english = any(words.ENGLISH_TIME(titles[position]) for position in timing.start)
+    is_often_zero = any(np.mean(np.nan_to_num(each) <= 0) > 0.2 for each in series)
+    has_sum = any(channel_signs.equal(2 * each, np.sum(series, axis=0)) for each in series)
+    has_units = any(units.unit_of(titles[position]) for position in positions)
+    if channel_signs.take_turns(series) or has_sum:
+        return False
+    is_long = len(numbers.sheet.rows) >= 48
+    return is_english and (len(names) > 4 or (not is_often_zero and (is_long or not has_units)))
+
+
+def _question(
+    sheet: Sheet, understood: list[int], unclear: list[int], could_be_meters: bool
+) -> Question:
+    first, other = (understood or unclear)[0], unclear[-1]
+    rows = [row for row in sheet.rows if row[other].strip("0.,")] or sheet.rows
+    example = ", ".join(rows[0][p] or "nothing" for p in unclear[:12]) if rows else "nothing"
+    beside = f"beside {sheet.listing(understood)}, " if understood else ""
+    return Question(
+        f"{sheet.name}: {beside}readings could be in {sheet.listing(unclear)} (one row has "
+        f"{example[:120]}). To read one column, give {sheet.flag('value-column', first)}. To "
+        f"combine them, also give {sheet.flag('add-column', other)} or, for export, "
+        f"{sheet.flag('subtract-column', other)}"
+        + (". If each column is a meter, give --wide" if could_be_meters else "")
     )
-
-
-def _counts(cells: list[str]) -> bool:
-    return all(cell.isdigit() and int(cell[:9]) < 3000 + len(cells) for cell in cells)
-
-
-def _names_a_reading(title: str) -> bool:
-    kinds = (words.VALUE, words.REGISTER, words.POWER, words.TARIFF, words.sign_of, words.unit_of)
-    return any(kind(title) for kind in kinds)
-
-
-def stated_kind(title: str) -> str:
-    """ "power", "register", or "" if the title does not say."""
-    unit = words.unit_of(title)
-    if unit.power if unit else words.POWER(title):
-        return "power"
-    return "register" if words.REGISTER(title) else ""
-
-
-def _rank(title: str, options: ReadOptions) -> tuple[bool, int]:
-    """Of several quantities, the one asked for serves; then energy, a register, power."""
-    kind = stated_kind(title) or "energy"
-    return kind != options.values, ["energy", "register", "power"].index(kind)
-
-
-def _channels(titles: dict[int, str]) -> list[ValueColumn]:
-    """The columns whose signed sum is the load, if the titles say so without doubt."""
-    if len(net := [p for p, title in titles.items() if words.NET(title)]) == 1:
-        return [ValueColumn(net[0])]
-    if any(words.EXPORT(title) or words.GRID(title) for title in titles.values()):
-        titles = {p: t for p, t in titles.items() if words.EXPORT(t) or not words.GENERATION(t)}
-    found: list[ValueColumn] = []
-    for exported in (False, True):
-        side = {p: t for p, t in titles.items() if (words.sign_of(t) < 0) == exported}
-        whole = {p: t for p, t in side.items() if not words.TARIFF(t)}
-        if len(whole) > 1:
-            return []
-        if whole and len(side) == 2 and not words.TOTAL(*whole.values()):
-            whole = {}  # a general supply beside one special tariff
-        found += [ValueColumn(p, label=title) for p, title in (whole or side).items()]
-    return found if len({series.label for series in found}) == len(found) else []

@@ -31,7 +31,8 @@ def test_the_collected_cases(command, shared_data):
                 command(*arguments)
         else:
             table = csv.DictReader(command(*arguments).splitlines())
-            found = [[row["timestamp"], float(row["value"])] for row in table]
+            found = [[row["meter"], row["timestamp"], float(row["value"])] for row in table]
+            found = [row[-len(case["readings"][0]) :] for row in found]
             assert found == case["readings"], case["file"]
 
 
