@@ -1,84 +1,109 @@
-"""A whole distribution from seven quantiles, with the tails of a Student law.
+"""A whole distribution from the seven quantiles of a band, with the tails of a Student law.
 
-Quantiles are linear in the law's own between the seven. Beyond the last they lie on the line from
-the median through it: Q(τ) = Q(0.5) + (Q(0.95) − Q(0.5)) · t(τ) / t(0.95), and likewise below.
-A `body` is a table [level of BODY, step].
+A `band` is a table [level of BAND_LEVELS, step]. Between its levels, quantiles are linear in those
+of the Student law, t(τ). Beyond the last they lie on the line from the median through it:
+
+    Q(τ) = Q(0.5) + (Q(0.95) − Q(0.5)) · t(τ) / t(0.95)
+
+The lower half is treated in the same way, and learns degrees of freedom of its own. A `side` is
+UPPER or LOWER, and `degrees` is the pair (lower, upper).
 """
 
-from functools import lru_cache
+import math
 
 import numpy as np
-from scipy import special
 
-from metercast.models.elliptical.families import Student
+from metercast.models.compiling.jit import inner
+from metercast.models.feeder import student_law
 from metercast.models.feeder.band_levels import BAND_LEVELS
 
-BODY = BAND_LEVELS
-MEDIAN = BODY.index(0.5)
+UPPER, LOWER = 1, -1
+MEDIAN = BAND_LEVELS.index(0.5)
+DEGREES = np.array([2, 3, 4, 5, 6, 8, 12, 20, 40])  # the candidates
+TYPICAL_DEGREES = 5
 
-_DEGREES = np.array([2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 40])
-_PRIOR = -4 * np.log(_DEGREES / 5) ** 2  # excesses come in runs, so it has to be firm
-_EDGES = special.stdtrit(_DEGREES, BODY[-1])
-_CONSTANTS = (
-    special.gammaln((_DEGREES + 1) / 2) - special.gammaln(_DEGREES / 2) - np.log(_DEGREES) / 2
-) + np.log(_EDGES)
-_MEMORY = 0.998  # an excess
-_FARTHEST = 8.0  # no outcome counts as further out than so many half-widths of the body
-_NORMAL = special.ndtri(BODY)[:, None]
-# The two levels of BODY whose line serves a point, by the number of levels that it has passed.
-_LINES = np.array([[0, *range(len(BODY) - 1), MEDIAN], [MEDIAN, *range(1, len(BODY)), -1]])
-
-
-class Tail:
-    """Learns the degrees of freedom from the outcomes above the 0.95 quantile, by likelihood."""
-
-    def __init__(self) -> None:
-        self.scores = np.zeros(len(_DEGREES))
-
-    @property
-    def degrees(self) -> float:
-        return float(_DEGREES[(self.scores + _PRIOR).argmax()])
-
-    def update(self, outcome: float, median: float, edge: float) -> None:
-        if outcome > edge > median:
-            z = min((outcome - median) / (edge - median), _FARTHEST) * _EDGES
-            fits = _CONSTANTS - (_DEGREES + 1) / 2 * np.log1p(z * z / _DEGREES)
-            self.scores = _MEMORY * self.scores + fits - fits.max()
+_KNOTS = student_law.quantile_table(DEGREES.tolist(), BAND_LEVELS)
+_EDGES = _KNOTS[DEGREES, -1]
+_NORMAL = np.array([-1.644854, -1.281552, -0.674490, 0.0, 0.674490, 1.281552, 1.644854])
+# Excesses come in runs, so the prior has to be firm.
+_LOG_PRIOR = -4 * np.log(DEGREES / TYPICAL_DEGREES) ** 2
+_LOG_CONSTANTS = np.log(_EDGES / np.sqrt(DEGREES)) + [
+    math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) for degrees in DEGREES
+]
+_MEMORY = 0.998  # the weight that the past keeps at each excess
+_FARTHEST = 8.0  # no outcome counts as further out than so many half-widths of the band
 
 
-def widen(body: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Add independent noise of this variance at each step."""
-    reach = np.sqrt((body - body[MEDIAN]) ** 2 + variance * _NORMAL**2)
-    return body[MEDIAN] + np.sign(_NORMAL) * reach
+@inner
+def learn_tail(likelihoods: np.ndarray, outcome: float, median: float, edge: float) -> None:
+    """Update the log likelihood of each of DEGREES, if the outcome lies beyond the band's edge."""
+    if outcome > edge > median or outcome < edge < median:
+        excess, best = min((outcome - median) / (edge - median), _FARTHEST), -math.inf
+        for k in range(len(DEGREES)):
+            spread = math.log1p((excess * _EDGES[k]) ** 2 / DEGREES[k])
+            fit = _LOG_CONSTANTS[k] - (DEGREES[k] + 1) / 2 * spread
+            likelihoods[k] = _MEMORY * likelihoods[k] + fit
+            best = max(best, likelihoods[k])
+        for k in range(len(DEGREES)):
+            likelihoods[k] -= best
 
 
-def quantiles(body: np.ndarray, degrees: float, levels: tuple[float, ...]) -> np.ndarray:
-    """A table [level, step] for ascending levels."""
-    low, high, share = _places(degrees, levels)
-    return np.maximum.accumulate(body[low] + share[:, None] * (body[high] - body[low]))
+@inner
+def likeliest_degrees(likelihoods: np.ndarray) -> int:
+    best = 0
+    for k in range(len(DEGREES)):
+        if likelihoods[k] + _LOG_PRIOR[k] > likelihoods[best] + _LOG_PRIOR[best]:
+            best = k
+    return DEGREES[best]
 
 
-def survival(body: np.ndarray, degrees: float, threshold: float) -> np.ndarray:
-    """At each step, the probability of exceeding `threshold`: the inverse of `quantiles`."""
-    return np.asarray(special.stdtr(degrees, -standardised(body, degrees, threshold)))
+@inner
+def widen(band: np.ndarray, variances: np.ndarray) -> None:
+    """Add independent noise, with a variance for each step."""
+    for level in range(len(_NORMAL)):
+        for step in range(len(variances)):
+            median = np.float64(band[MEDIAN, step])
+            square = (band[level, step] - median) ** 2 + variances[step] * _NORMAL[level] ** 2
+            band[level, step] = median + math.copysign(math.sqrt(square), _NORMAL[level])
 
 
-def standardised(body: np.ndarray, degrees: float, threshold: float) -> np.ndarray:
-    """At each step, the value of the standard Student law that `threshold` stands for."""
-    knots, steps = _knots(degrees), np.arange(body.shape[1])
-    low, high = _LINES[:, (body <= threshold).sum(axis=0)]
-    start = body[low, steps]
-    share = (threshold - start + 1e-100) / np.maximum(body[high, steps] - start, 1e-200)
-    return np.asarray(knots[low] + share * (knots[high] - knots[low]))
+@inner
+def degrees_at(degrees: tuple[int, int], level: float) -> int:
+    return degrees[0] if level < 0.5 else degrees[1]
 
 
-@lru_cache(maxsize=len(_DEGREES))
-def _knots(degrees: float) -> np.ndarray:
-    return np.array([Student(degrees).quantile(level) for level in BODY])
+@inner
+def value_of(band: np.ndarray, step: int, degrees: int, t: float) -> float:
+    """The quantile at the level where the Student law has the quantile `t`."""
+    side, knots = UPPER if t > 0 else LOWER, _KNOTS[degrees, MEDIAN:]
+    near, far = 0, len(knots) - 1
+    for k in range(len(knots) - 1):
+        if knots[k] <= abs(t) < knots[k + 1]:
+            near, far = k, k + 1
+    start = np.float64(band[MEDIAN + side * near, step])
+    share = (abs(t) - knots[near]) / (knots[far] - knots[near])
+    return start + share * (band[MEDIAN + side * far, step] - start)
 
 
-@lru_cache(maxsize=256)
-def _places(degrees: float, levels: tuple[float, ...]) -> tuple[np.ndarray, ...]:
-    knots, z = _knots(degrees), np.array([Student(degrees).quantile(level) for level in levels])
-    low, high = _LINES[:, np.searchsorted(knots, z, "right")]
-    return low, high, (z - knots[low]) / (knots[high] - knots[low])
+@inner
+def standardise(band: np.ndarray, step: int, degrees: int, side: int, value: float) -> float:
+    """The inverse of `value_of`, positive towards `side`. A tie counts as further that way."""
+    half = side if side * value >= side * band[MEDIAN, step] else -side
+    knots, passed = _KNOTS[degrees, MEDIAN:], 0
+    for k in range(1, len(knots)):
+        beyond = half * (value - band[MEDIAN + half * k, step])
+        passed += beyond > 0 or (beyond == 0 and half == side)
+    near, far = (passed, passed + 1) if passed + 1 < len(knots) else (0, passed)
+    start = np.float64(band[MEDIAN + half * near, step])
+    width = abs(band[MEDIAN + half * far, step] - start)
+    share = abs(value - start) / width if width else math.inf
+    return half * side * (knots[near] + share * (knots[far] - knots[near]))
+
+
+@inner
+def chance_beyond(
+    band: np.ndarray, step: int, degrees: tuple[int, int], side: int, value: float
+) -> float:
+    """The probability of an outcome above `value` on the UPPER side, or below it on the LOWER."""
+    own = degrees[0] if value < band[MEDIAN, step] else degrees[1]
+    return student_law.survival(own, standardise(band, step, own, side, value))

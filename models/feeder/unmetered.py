@@ -1,100 +1,178 @@
-"""Where a feeder's members are, and the load at a site that has no history of its own.
+"""The load at a site that has no history of its own, from its feeder's readings of that interval.
 
-The readings of one interval, on a nearly logarithmic scale, are taken as a Student field. Its mean
-and variance are theirs. The share of that variance which nearby sites have in common is learned
-from each meter and its nearest neighbour.
+Those readings, on a nearly logarithmic scale, are taken as a Student field with their mean and
+variance. The share of that variance which nearby sites have in common is learned from each meter
+and its nearest neighbour. This is the exact predictor of `EllipticalField`, compiled.
+
+`points` has each member's place in space, in kilometres, or NaN. `values` has NaN for a member
+without a reading.
 """
 
-from functools import lru_cache
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from metercast.models.elliptical.covariance import on_the_globe
-from metercast.models.elliptical.families import Student
-from metercast.models.elliptical.field import EllipticalField
+from metercast.models.compiling.arrays import scratch, view
+from metercast.models.compiling.jit import compiled, inner
+from metercast.models.core import ridge
+from metercast.models.core.floats import F, fill
 
-_CANDIDATES = 32  # the nearest sites that are looked at, which keeps the cost linear
-_GIVEN = 8  # readings that a site's estimate is conditioned on
-_FAMILY = Student(12)
-_KNEE = 0.2  # of the mean load
+GIVEN = 8  # the nearest readings that an estimate is conditioned on
+FIELD_DEGREES = 8
+
+_CELLS = (GIVEN + 1) * (GIVEN + 2) // 2
+_KNEE = 0.3  # of the mean load: below it the scale is linear, and above it logarithmic
+_EXPORT_KNEE = 2.0  # keeps the scale nearly linear where a site exports
+# A few metered sites seldom show how much sites can differ, so their variance has a firm prior.
+_PRIOR_VARIANCE, _PRIOR_READINGS = 0.8, 8
 _RANGE = 8.0  # of the covariance, in usual distances between nearest sites
 _LEAST_RANGE_KM = 0.01
-_MEMORY = 0.999  # an interval
+_MOST_SHARED = 0.95
+_MEMORY = 0.999  # the weight that the past keeps at each interval
 _FARTHEST = 5.0  # standard deviations; beyond, a Student tail on this scale means nothing
 
 
-class Places:
-    """`coordinates` has a row of latitude and longitude for each member; NaN if it has none."""
+class Field(NamedTuple):
+    """One interval's readings on the scale asinh(value / knee)."""
 
-    def __init__(self, coordinates: np.ndarray) -> None:
-        self.moments = np.zeros(2)  # of neighbours' deviations: their product, their mean square
-        self._coordinates = coordinates
-        placed = np.flatnonzero(~np.isnan(coordinates[:, 0]))
-        self._nearest: dict[int, np.ndarray] = {}
-        self._pairs = np.zeros((2, 0), int)
-        if len(placed) > 1:
-            points = on_the_globe(coordinates[placed])
-            ranks = range(1, min(_CANDIDATES + 1, len(placed)) + 1)
-            distances, found = KDTree(points).query(points, list(ranks))
-            for member, near in zip(placed.tolist(), placed[found], strict=True):
-                self._nearest[member] = near[near != member]
-            self._pairs = np.array([placed, [self._nearest[each][0] for each in placed.tolist()]])
-            self._range = max(_RANGE * float(np.median(distances[:, 1])), _LEAST_RANGE_KM)
-
-    def nearest(self, member: int, usable: np.ndarray) -> np.ndarray:
-        """The usable members around one, nearest first; none if it has no coordinates."""
-        near = self._nearest.get(member, self._pairs[0, :0])
-        return near[usable[near]]
-
-    def learn(self, values: np.ndarray) -> None:
-        """Take an interval's readings, NaN where there are none."""
-        if self._pairs.size:
-            squashed, _, read = _squash(values)
-            pairs = squashed[self._pairs[:, read[self._pairs].all(axis=0)]]
-            pairs -= squashed[read].sum() / np.count_nonzero(read)
-            self.moments *= _MEMORY
-            self.moments += pairs[0] @ pairs[1], (pairs**2).sum() / 2
-
-    def estimate(
-        self, members: list[int], values: np.ndarray, levels: tuple[float, ...]
-    ) -> np.ndarray:
-        """Quantiles [member, level] at these sites, given at least one reading elsewhere."""
-        squashed, knee, read = _squash(values)
-        sample = squashed[read]
-        n, mean = len(sample), float(sample.mean())
-        # A prior variance of 1, worth two readings, and the error of the mean
-        sill = (float(((sample - mean) ** 2).sum()) + 2) / (n + 1) * (1 + 1 / n)
-        scale = sill * (_FAMILY.nu - 2) / _FAMILY.nu
-        shared = float(
-            np.clip(self.moments[0] / (self.moments[1] + 1) * np.exp(1 / _RANGE), 0, 0.95)
-        )
-        found = np.tile(mean + scale**0.5 * _marginal(levels), (len(members), 1))
-        for row, member in enumerate(members):
-            if len(near := self.nearest(member, read)[:_GIVEN]):
-                field = EllipticalField.from_sites(
-                    self._coordinates[[*near, member]],
-                    _FAMILY,
-                    length=self._range,
-                    sill=max(shared, 1e-6) * scale,
-                    nugget=(1 - shared) * scale,
-                    mean=mean,
-                    geographic=True,
-                )
-                found[row] = list(field.quantiles(squashed[near], levels).values())
-        reach = _FARTHEST * np.sqrt(sill)
-        found = knee * np.sinh(found.clip(mean - reach, mean + reach))
-        return found if sample.min() < 0 else np.maximum(found, 0)
+    knee: float
+    mean: float
+    scale: float  # the square of the Student law's scale, at a new site
+    floor: float  # 0 unless a site exports
 
 
-@lru_cache(maxsize=8)
-def _marginal(levels: tuple[float, ...]) -> np.ndarray:
-    return np.array([_FAMILY.quantile(level) for level in levels])
+@compiled
+def find_nearest(points: np.ndarray, nearest: np.ndarray, distances: np.ndarray) -> None:
+    """Fill in each member's nearest other member, or -1, and the distance to it."""
+    for member in range(len(points)):
+        nearest[member], distances[member] = -1, math.inf
+        for other in range(len(points)):
+            apart = _distance(points, member, other)
+            if other != member and apart < distances[member]:
+                nearest[member], distances[member] = other, apart
 
 
-def _squash(values: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """asinh(value / knee), the knee, and which are not NaN. Exports keep all nearly linear."""
-    values, read = values.astype(float), ~np.isnan(values)
-    sample = values[read]
-    knee = float(np.abs(sample).sum()) / len(sample) * (_KNEE if sample.min() >= 0 else 2) + 1e-30
-    return np.arcsinh(values / knee), knee, read
+def covariance_range(distances: np.ndarray) -> float:
+    """In kilometres, given each member's distance to its nearest neighbour."""
+    placed = distances[np.isfinite(distances)]
+    return max(_RANGE * float(np.median(placed)), _LEAST_RANGE_KM) if len(placed) else 0.0
+
+
+@inner
+def nearest_reporting(points: np.ndarray, values: np.ndarray, site: int, found: np.ndarray) -> int:
+    """Fill `found` with up to GIVEN members that have a reading, nearest first, and count them."""
+    distances, count = scratch(GIVEN, np.float64), 0
+    fill(distances, math.inf)
+    for other in range(len(points) if points[site, 0] == points[site, 0] else 0):
+        apart = _distance(points, site, other)
+        if values[other] == values[other] and apart < distances[GIVEN - 1]:
+            count = min(count + 1, GIVEN)
+            rank = count - 1
+            while rank and apart < distances[rank - 1]:
+                distances[rank], found[rank] = distances[rank - 1], found[rank - 1]
+                rank -= 1
+            distances[rank], found[rank] = apart, other
+    return count
+
+
+@inner
+def fit_field(values: np.ndarray) -> Field:
+    """There must be at least one reading."""
+    count, size, exports = 0, 0.0, False
+    for value in values:
+        if value == value:
+            count, size, exports = count + 1, size + abs(value), exports or value < 0
+    knee = size / count * (_EXPORT_KNEE if exports else _KNEE) + 1e-30
+    total = squares = 0.0
+    for value in values:
+        if value == value:
+            scaled = math.asinh(value / knee)
+            total, squares = total + scaled, squares + scaled * scaled
+    deviations = max(squares - total * total / count, 0.0) + _PRIOR_READINGS * _PRIOR_VARIANCE
+    scale = deviations / (count - 1 + _PRIOR_READINGS) * (1 + 1 / count)
+    return Field(knee, total / count, scale, -math.inf if exports else 0.0)
+
+
+@inner
+def learn_likeness(moments: np.ndarray, values: np.ndarray, nearest: np.ndarray) -> None:
+    """Update the product, and the mean square, of nearest neighbours' deviations from the mean."""
+    field = fit_field(values)
+    moments[0] *= _MEMORY
+    moments[1] *= _MEMORY
+    for member in range(len(values)):
+        if nearest[member] >= 0:
+            own, other = _deviation(field, values[member]), values[nearest[member]]
+            theirs = _deviation(field, other)
+            if own == own and theirs == theirs:
+                moments[0] += own * theirs
+                moments[1] += (own * own + theirs * theirs) / 2
+
+
+@inner
+def shared_variance(moments: np.ndarray) -> float:
+    """The share of the variance that two sites at the same place have in common."""
+    return min(max(moments[0] / (moments[1] + 1) * math.exp(1 / _RANGE), 0.0), _MOST_SHARED)
+
+
+@inner
+def estimate_site(
+    field: Field,
+    values: np.ndarray,
+    points: np.ndarray,
+    site: int,
+    covariance: tuple[float, float],
+    student: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with a site's quantiles.
+
+    `covariance` is the shared variance and the range, and `student` a `quantile_table`. Given k
+    readings y with correlations R among them and r with the site, the law is Student's with ν + k
+    degrees, the centre r'R⁻¹y and the squared scale (1 − r'R⁻¹r) · (ν · s + y'R⁻¹y) / (ν + k).
+    """
+    near = scratch(GIVEN, np.int64)
+    given = nearest_reporting(points, values, site, near)
+    # Two systems with the matrix R: the first has r on its right, and the second y.
+    systems = view(scratch((_CELLS, 2), F), 0, (ridge.cell(given + 1, 0), 2), F)
+    penalties, solved = scratch((GIVEN, 2), F), view(scratch((GIVEN, 2), F), 0, (given, 2), F)
+    right = systems[ridge.cell(given, 0) :]
+    fill(right[given], 0)
+    for i in range(given):
+        fill(penalties[i], 0)
+        for j in range(i + 1):
+            between = _correlation(points, near[i], near[j], covariance)
+            fill(systems[ridge.cell(i, j)], between if i != j else 1.0)
+        right[i, 0] = _correlation(points, near[i], site, covariance)
+        right[i, 1] = _deviation(field, values[near[i]])
+    if given:
+        ridge.solve(systems, penalties, solved)
+    centre, unexplained, spread = 0.0, 1.0, FIELD_DEGREES * field.scale
+    for i in range(given):
+        centre += solved[i, 0] * right[i, 1]
+        unexplained -= solved[i, 0] * right[i, 0]
+        spread += solved[i, 1] * right[i, 1]
+    degrees, reach = FIELD_DEGREES + given, _FARTHEST * math.sqrt(field.scale)
+    scale = math.sqrt(unexplained * spread / degrees)
+    for level in range(len(out)):
+        deviation = min(max(centre + scale * student[degrees, level], -reach), reach)
+        out[level] = max(field.knee * math.sinh(field.mean + deviation), field.floor)
+
+
+@inner
+def _deviation(field: Field, value: float) -> float:
+    return math.asinh(value / field.knee) - field.mean
+
+
+@inner
+def _correlation(points: np.ndarray, a: int, b: int, covariance: tuple[float, float]) -> float:
+    shared, range_km = covariance
+    return shared * math.exp(-_distance(points, a, b) / range_km)
+
+
+@inner
+def _distance(points: np.ndarray, a: int, b: int) -> float:
+    square = 0.0
+    for axis in range(3):
+        square += (points[a, axis] - points[b, axis]) ** 2
+    return math.sqrt(square)

@@ -1,24 +1,32 @@
-"""A silent meter's present load, by the kernel estimator for random fields.
+"""The sample from which the random-field kernel estimates a silent meter's present load.
 
-The sample is the meter's own past at about this time of day. The covariate is its vicinity: the
-neighbours' readings of the moment, and its own last ones. Few neighbours tell much, so vicinities
-are compared along one direction only, the ridge regression of the meter on them.
+The outcomes are the meter's own past readings at about this time of day. Their covariate is the
+vicinity: the neighbours' readings of the same moment, and the meter's last ones before it.
 
-Tables are [meter, interval]. They span whole days, end at the present, and have NaN in gaps.
+`history` is a ring of bfloat readings [member, position % length] of whole days, and `now` is the
+position of its newest interval. A position is day · period + slot.
 """
 
-from functools import lru_cache
+import math
 
 import numpy as np
 
-from metercast.models.core.smoothing import step_quantiles
-from metercast.models.core.weights import GAUSSIAN, kernel_weights
+from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.jit import inner, vectorised
+from metercast.models.core.floats import F, decode, encode, fill, or_zero
+from metercast.models.feeder.bfloat import lengthen
+from metercast.models.spatial.vicinity_kernel import fit_direction, sum_products, vicinity_quantiles
 
 NEIGHBOURS = 6
 
+_OWN_TERMS = 3  # the meter's last reading, and its means over 3 and 24 hours
+_MOST_TERMS = _OWN_TERMS + NEIGHBOURS
+_VARIABLES = _MOST_TERMS + 1
 _FEWEST_SAMPLES = 10
 _KNEE = 0.2  # of the mean load: below it the scale is linear, and above it logarithmic
-_EXPORT_KNEE = 10.0
+_EXPORT_KNEE = 10.0  # keeps the scale nearly linear for a meter that exports
+_PER_CODE = math.log(2) / 2**23  # turns the result of `encode` into a natural logarithm
+_FARTHEST = 30.0  # on that scale
 _RIDGE = 0.1  # of a covariate's variance
 _SCARCITY = 4.0  # more ridge, for each covariate per independent row
 _BANDWIDTH = 0.5  # in standard deviations of the regression's residual
@@ -26,99 +34,206 @@ _REACH_HOURS = 1.5
 # The log weight that a sample loses for each of these:
 _PER_HOUR = 2.2  # an hour off the time of day
 _OTHER_KIND = 0.8  # being a weekday where the present is a weekend, or the reverse
-_PER_OWN_TERM = np.array([3.5, 1.8, 2.7])  # a unit of difference in a term of `_own_past`
-_FADING_HOURS = np.array([1.5, 10, np.inf])
+_PER_OWN_TERM = np.array([3.5, 1.8, 2.7])  # a unit of difference in one of the meter's own terms
+_FADING_HOURS = np.array([1.5, 10, np.inf])  # of silence, after which that term matters little
 _AGE_DAYS, _AGE_POWER = 13.0, 1.5
 
 
-def most_correlated(values: np.ndarray, period: int, count: int) -> np.ndarray:
-    """For each meter, the others whose departures from their usual day follow its own best."""
-    anomalies = _transform(values, period)[2].astype(float)
-    anomalies /= np.sqrt((anomalies**2).sum(axis=1, keepdims=True)) + 1e-12
-    likeness = np.abs(anomalies @ anomalies.T).round(6)  # so that rounding errors break no tie
-    np.fill_diagonal(likeness, -1)
-    return np.argsort(-likeness, kind="stable")[:, : min(count, len(likeness) - 1)]
+@vectorised
+def most_correlated(history: np.ndarray, period: int, member: int, found: np.ndarray) -> None:
+    """Fill `found` with the members whose departures from their usual day follow this one's best.
+
+    The best comes first, and -1 pads the end.
+    """
+    rows, usual = np.empty((3, history.shape[1]), F), np.empty((2, period), F)
+    own, theirs, scaled = rows[0], rows[1], rows[2]
+    likenesses = np.zeros(len(found))
+    fill(found, -1)
+    _departures(history[member], -1, usual, scaled, own)
+    for other in range(len(history)):
+        _departures(history[other], -1, usual, scaled, theirs)
+        product = square = F(0)
+        for time in range(len(own)):
+            product += own[time] * theirs[time]
+            square += theirs[time] * theirs[time]
+        likeness, candidate = abs(product) / (math.sqrt(square) + 1e-12) + 1e-30, other
+        for rank in range(len(found) if other != member else 0):
+            if likeness > likenesses[rank]:
+                likeness, likenesses[rank] = likenesses[rank], likeness
+                candidate, found[rank] = found[rank], candidate
 
 
-def estimate(
-    values: np.ndarray,
-    period: int,
-    weekend: np.ndarray,
+@vectorised
+def estimate_meter(
+    history: np.ndarray,
+    clock: tuple[int, int],
+    member: int,
+    neighbours: np.ndarray,
     levels: np.ndarray,
-    forecast: np.ndarray | None = None,
-) -> np.ndarray | None:
-    """Quantiles of the first meter's last value, given the other meters'.
+    out: np.ndarray,
+) -> bool:
+    """Fill `out` with the member's quantiles. False if it has too short a history for them.
 
-    Its own last `forecast` of them rests on a longer past. It counts twice as much where the
-    neighbours explain nothing, and less the more they do. With too few samples it is the answer.
+    `clock` is (now, period). On entry `out` holds the meter's own last forecast, or NaN. That rests
+    on a longer past, so it counts twice as much where the neighbours explain nothing, and less the
+    more they do. With too few samples it is the answer.
     """
-    known = ~np.isnan(values[0])
-    near, prior = _time_prior(len(known), period)
-    if len(rows := near[known[near]]) < _FEWEST_SAMPLES:
-        return forecast
-    squashed, knees, anomalies = _transform(values, period)
-    lag = int(known[::-1].argmax())
-    past = _own_past(anomalies[0], lag, period)
-    covariates = np.concatenate([past, anomalies[1:]])
-    table = np.concatenate([covariates, anomalies[:1]]) * known
-    moments, count = np.einsum("it,jt->ij", table, table), int(np.count_nonzero(known))
-    slopes, variance = _regress(moments, len(covariates), count, period)
-    left = min(variance / _regress(moments, len(past), count, period)[1], 1)
+    (now, period), length, terms = clock, history.shape[1], _OWN_TERMS + len(neighbours)
+    table, usual = np.empty((terms + 1, length), F), np.empty((2, period), F)
+    scaled, times = np.empty(length, F), np.empty(length, np.int64)
+    knee = _departures(history[member], now, usual, scaled, table[terms])
+    times = times[: _same_time_of_day(scaled, period, times)]
+    if len(times) < _FEWEST_SAMPLES:
+        return out[0] == out[0]
+    for k in range(len(neighbours)):
+        row = table[_OWN_TERMS + k]
+        _departures(history[neighbours[k]], now, usual, row, row)
+    silence = _own_past(scaled, period, table)
+    present, slopes = scratch(_MOST_TERMS, F), scratch(_MOST_TERMS, F)
+    for term in range(terms):
+        present[term] = table[term, length - 1]
+    variance, unexplained = _regress(table, scaled, period, slopes)
 
-    prior = prior[rows] - _OTHER_KIND * (weekend[rows] != weekend[-1])
-    differences = covariates[:, -1:] - covariates[:, rows]
-    fading = np.exp(-lag * 24 / period / _FADING_HOURS)
-    prior -= (fading * _PER_OWN_TERM) @ np.abs(differences[: len(past)])
-    gaps, bandwidth = slopes @ differences, _BANDWIDTH * variance**0.5
-    arrivals = np.ones(len(rows))
-    weights = kernel_weights(arrivals, np.abs(gaps), bandwidth, 0.0, 1.0, GAUSSIAN, prior, 3)
-    # The kernel cannot reach beyond its sample, so that moves as far as the neighbours are trusted.
-    sample = knees[0] * np.sinh(squashed[0, rows] + (1 - left) ** 0.5 * gaps)
-    # A small sample seldom reaches the true tails, so levels move outwards by 1 / its size.
-    outwards = 0.5 + (levels - 0.5) * (1 + weights @ weights)
-    quantiles = step_quantiles(sample, weights, outwards.clip(1e-9, 1 - 1e-9))
-    if forecast is not None:
-        quantiles += (forecast - quantiles) * left**3 / (0.5 + left**3)
-    return quantiles if squashed[0].min() < 0 else np.maximum(quantiles, 0)
+    fading = scratch(_OWN_TERMS, np.float64)
+    for term in range(_OWN_TERMS):
+        fading[term] = _PER_OWN_TERM[term] * math.exp(-silence * 24 / period / _FADING_HOURS[term])
+    sample = np.empty((3, len(times)))
+    outcomes, distances, log_weights = sample[0], sample[1], sample[2]
+    for k, time in enumerate(times):
+        gap, log_weights[k] = 0.0, _log_weight(now, length - 1 - time, period)
+        for term in range(terms):
+            gap += slopes[term] * (present[term] - table[term, time])
+        for term in range(_OWN_TERMS):
+            log_weights[k] -= fading[term] * abs(present[term] - table[term, time])
+        # The kernel cannot reach beyond its sample, so that moves as far as neighbours are trusted.
+        moved = min(max(scaled[time] + math.sqrt(1 - unexplained) * gap, -_FARTHEST), _FARTHEST)
+        outcomes[k], distances[k] = decode(np.int32(moved / _PER_CODE), knee), abs(gap)
+    found = np.empty(len(out))
+    bandwidth = _BANDWIDTH * math.sqrt(variance)
+    vicinity_quantiles(outcomes, distances, log_weights, bandwidth, levels, found)
+    trust, floor = unexplained**3 / (0.5 + unexplained**3), _floor(scaled)
+    for level in range(len(out)):
+        own = out[level] if out[level] == out[level] else found[level]
+        out[level] = max((1 - trust) * found[level] + trust * own, floor)
+    return True
 
 
-@lru_cache(maxsize=8)
-def _time_prior(length: int, period: int) -> tuple[np.ndarray, np.ndarray]:
-    """The intervals at about the present time of day, and every interval's log weight."""
-    ages = np.arange(length)[::-1]
-    hours = np.abs((ages + period // 2) % period - period // 2) * 24 / period
-    prior = -_PER_HOUR * hours - _AGE_POWER * np.log1p(ages / period / _AGE_DAYS)
-    return np.flatnonzero(hours <= _REACH_HOURS), prior
+@inner
+def _departures(
+    readings: np.ndarray, now: int, work: np.ndarray, scaled: np.ndarray, out: np.ndarray
+) -> F:
+    """Unroll one member's ring, oldest first, and return the knee of its scale.
 
-
-def _transform(values: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """asinh(value / knee), each meter's knee, and the first less its mean at that time of day.
-
-    Gaps become 0. A meter that exports is left nearly linear.
+    `scaled` gets about log(1 + reading / knee), or NaN. `out`, which may be the same array, gets
+    that less its mean at the same time of day, or 0.
     """
-    seen = (~np.isnan(values)).reshape(len(values), -1, period)
-    counts = seen.sum(axis=1, keepdims=True, dtype=np.float32)
-    filled = np.where(seen.reshape(values.shape), values, np.float32(0))
-    size = np.abs(filled).sum(axis=1) / np.maximum(counts.sum(axis=(1, 2)), 1)
-    knees = (np.where(filled.min(axis=1) < 0, _EXPORT_KNEE, _KNEE) * size + 1e-30).astype("f4")
-    squashed = np.arcsinh(filled / knees[:, None])
-    days = squashed.reshape(seen.shape)
-    anomalies = (days - days.sum(axis=1, keepdims=True) / np.maximum(counts, 1)) * seen
-    return squashed, knees, anomalies.reshape(values.shape)
+    oldest, period = (now + 1) % len(readings), work.shape[1]
+    _lengthen_all(readings[oldest:], scaled)
+    _lengthen_all(readings[:oldest], scaled[len(readings) - oldest :])
+    size = count = F(0)
+    for time in range(len(scaled)):
+        size += abs(or_zero(scaled[time]))
+        count += F(scaled[time] == scaled[time])
+    knee = F((_EXPORT_KNEE if _floor(scaled) else _KNEE) * size / max(count, 1) + 1e-30)
+    for time in range(len(scaled)):
+        logarithm = F(encode(scaled[time], F(1) / knee)) * F(_PER_CODE)
+        scaled[time] = logarithm if scaled[time] == scaled[time] else F(np.nan)
+    sums, counts = work[0], work[1]
+    fill(sums, 0)
+    fill(counts, 0)
+    for start in range(0, len(scaled), period):
+        day = scaled[start:]
+        for slot in range(period):
+            sums[slot] += or_zero(day[slot])
+            counts[slot] += F(day[slot] == day[slot])
+    for slot in range(period):
+        sums[slot] /= counts[slot]
+    for start in range(0, len(scaled), period):
+        day, departures = scaled[start:], out[start:]
+        for slot in range(period):
+            departures[slot] = or_zero(day[slot] - sums[slot])
+    return knee
 
 
-def _own_past(anomalies: np.ndarray, lag: int, period: int) -> np.ndarray:
-    """The last value, and the means of 3 and 24 hours, as they stood `lag` intervals earlier."""
-    sums = np.concatenate([np.zeros(lag + period), anomalies.cumsum(dtype=float)])
-    now, spans = sums[period:][: len(anomalies)], (1, max(period // 8, 1), period)
-    return np.array([(now - sums[period - span :][: len(now)]) / span for span in spans])
+@inner
+def _lengthen_all(codes: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(codes)):
+        out[k] = lengthen(codes[k])
 
 
-def _regress(moments: np.ndarray, terms: int, rows: int, period: int) -> tuple[np.ndarray, float]:
-    """The slopes of the last variable on the first so many, and the variance that they leave."""
-    among, with_it = moments[:terms, :terms], moments[:terms, -1]
+@inner
+def _floor(values: np.ndarray) -> float:
+    """The least that an estimate may be: 0, unless the meter has exported."""
+    exports = np.int32(0)
+    for k in range(len(values)):
+        exports = np.int32(exports + (values[k] < 0))
+    return -math.inf if exports else 0.0
+
+
+@inner
+def _same_time_of_day(scaled: np.ndarray, period: int, times: np.ndarray) -> int:
+    """Fill `times` with those near the present time of day that have a reading, and count them."""
+    reach, count = int(_REACH_HOURS * period / 24), 0
+    for centre in range(-1, len(scaled), period):
+        for time in range(max(centre - reach, 0), min(centre + reach + 1, len(scaled))):
+            if scaled[time] == scaled[time]:
+                times[count] = time
+                count += 1
+    return count
+
+
+@inner
+def _own_past(scaled: np.ndarray, period: int, table: np.ndarray) -> int:
+    """Fill the table's first rows with the meter's own terms, and return its silence in intervals.
+
+    Each time gets the terms as they stood that many intervals before it.
+    """
+    own, silence = table[len(table) - 1], 0
+    while scaled[len(scaled) - 1 - silence] != scaled[len(scaled) - 1 - silence]:
+        silence += 1
+    for term, span in enumerate((1, max(period // 8, 1), period)):
+        fill(table[term, :silence], 0)
+        means, total, share = table[term, silence:], F(0), F(1 / span)
+        for time in range(len(means)):
+            total += own[time] - (own[time - span] if time >= span else F(0))
+            means[time] = total * share
+    return silence
+
+
+@inner
+def _regress(
+    table: np.ndarray, scaled: np.ndarray, period: int, slopes: np.ndarray
+) -> tuple[float, float]:
+    """Fit the slopes on the times with a reading, and clear the table's other columns.
+
+    Returns the variance left, and its share of what the meter's own terms would leave.
+    """
+    terms, rows = len(table) - 1, 0
+    for term in range(terms):
+        row = table[term]
+        for time in range(len(row)):
+            row[time] = row[time] if scaled[time] == scaled[time] else F(0)
+    for time in range(len(scaled)):
+        rows += scaled[time] == scaled[time]
+    products = scratch((_VARIABLES, _VARIABLES), F)[: terms + 1]
+    sum_products(table, products)
     # Intervals within a few hours of each other say much the same.
-    ridge = _RIDGE + _SCARCITY * terms * max(period / 8, 1) / rows
-    slopes = np.linalg.solve(among + np.diag(ridge * among.diagonal() + 1e-9), with_it)
-    squares = moments[-1, -1] - slopes @ (2 * with_it - among @ slopes)
-    return slopes, max(float(squares) / rows, 0) + 1e-12
+    scarcity = _SCARCITY * max(period / 8, 1.0) / rows
+    alone = fit_direction(products, _RIDGE + scarcity * _OWN_TERMS, slopes[:_OWN_TERMS])
+    left = fit_direction(products, _RIDGE + scarcity * terms, slopes[:terms])
+    variance = left / rows + 1e-12
+    return variance, min(variance / (alone / rows + 1e-12), 1.0)
+
+
+@inner
+def _log_weight(now: int, age: int, period: int) -> float:
+    """Of a sample that is `age` intervals old, before its vicinity is compared."""
+    hours = abs((age + period // 2) % period - period // 2) * 24 / period
+    other_kind = _is_weekend(now // period) != _is_weekend((now - age) // period)
+    fading = _AGE_POWER * math.log1p(age / period / _AGE_DAYS)
+    return -_PER_HOUR * hours - fading - _OTHER_KIND * other_kind
+
+
+@inner
+def _is_weekend(day: int) -> bool:
+    return (day + 3) % 7 >= 5

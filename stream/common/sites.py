@@ -21,6 +21,10 @@ class Site:
     limit_kw: float | None = None  # of the meter itself, such as a transformer's rating
     export_limit_kw: float | None = None
 
+    @property
+    def has_own_limit(self) -> bool:
+        return self.limit_kw is not None or self.export_limit_kw is not None
+
 
 def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
     """The feeder of each meter that has one."""
@@ -29,12 +33,16 @@ def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class FeederLayout:
-    """One feeder. Members are in the order of their names, whatever that of the file."""
+    """One feeder. Members are in the order of their names, whatever that of the file.
+
+    A meter with a limit of its own is watched like a feeder too, under the meter's name.
+    """
 
     name: str
     number: int  # among the feeders
     members: list[str]
     sites: list[Site]
+    is_own_limit: bool = False
 
     def index_of(self, meter: str) -> int:
         return bisect_left(self.members, meter)
@@ -46,13 +54,28 @@ class FeederLayout:
 
     @property
     def limit_kw(self) -> float | None:
-        return next((site.feeder_limit_kw for site in self.sites if site.feeder_limit_kw), None)
+        return self._first("limit_kw" if self.is_own_limit else "feeder_limit_kw")
+
+    @property
+    def export_limit_kw(self) -> float | None:
+        """The limit holds both ways, unless another is given for export."""
+        given = self._first("export_limit_kw" if self.is_own_limit else "feeder_export_limit_kw")
+        return self.limit_kw if given is None else given
+
+    @property
+    def checks_members(self) -> bool:
+        """Whether the members' own alerts are raised here. A meter has them in one place only."""
+        return not (self.is_own_limit and self.sites[0].feeder)
 
     @property
     def typical_member(self) -> str:
         """One in the region that most are in, whose weather the feeder gets."""
         regions = [site.region for site in self.sites]
         return self.members[regions.index(Counter(regions).most_common(1)[0][0])]
+
+    def _first(self, field: str) -> float | None:
+        given = (getattr(site, field) for site in self.sites)
+        return next((limit for limit in given if limit is not None), None)
 
 
 class SiteMap(dict[str, Site]):
@@ -68,16 +91,35 @@ class SiteMap(dict[str, Site]):
         for meter in sorted(self):
             if self[meter].feeder:
                 groups[self[meter].feeder].append(meter)
-        return {
+        layouts = {
             name: FeederLayout(name, number, members, [self[meter] for meter in members])
             for number, (name, members) in enumerate(sorted(groups.items()))
         }
+        for meter in sorted(self):
+            if self[meter].has_own_limit and meter not in groups:  # the file's reader refuses that
+                layouts[meter] = FeederLayout(meter, len(layouts), [meter], [self[meter]], True)
+        return layouts
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the layouts, by their numbers."""
+        return list(self.layouts)
+
+    def layouts_of(self, meter: str) -> list[tuple[FeederLayout, int]]:
+        """A meter's feeder and then its own limit, if it has them, with its index in each."""
+        if (site := self.get(meter)) is None:
+            return []
+        found = [self.layouts[site.feeder]] if site.feeder else []
+        if site.has_own_limit and self.layouts[meter].is_own_limit:
+            found.append(self.layouts[meter])
+        return [(layout, layout.index_of(meter)) for layout in found]
 
     @cached_property
     def memberships(self) -> dict[str, tuple[str, int]]:
-        """Each member's feeder, and its index there."""
+        """Each member's feeder, and its index there. A meter's own limit does not count."""
         return {
             meter: (name, index)
             for name, layout in self.layouts.items()
+            if not layout.is_own_limit
             for index, meter in enumerate(layout.members)
         }

@@ -115,6 +115,8 @@ class Engine:
         """Forecast from each meter's latest reading, whatever `emit` is. No state changes."""
         for planned in self._planner.for_latest_forecasts(horizon or self.settings.horizon):
             yield self._execute(planned)
+        if self.feeder_set:
+            yield self._from_feeders(self.feeder_set.forecast(self._environment(), horizon), [])
 
     def tick(self, now: int) -> Iterator[Result]:
         """Write what `--deadline` makes due, given that all readings sent before `now` are in.
@@ -127,6 +129,8 @@ class Engine:
         self.holidays.cover(np.array([now]))
         for planned in self._planner.for_deadline(now - self.settings.deadline):
             yield self._execute(planned)
+        if self.feeder_set and (changes := self.feeder_set.tick(now, self._environment())):
+            yield self._from_feeders(*changes)
 
     def finish(self, for_good: bool = True) -> Iterator[Result]:
         """End the input, and make the forecasts of `--emit last`.

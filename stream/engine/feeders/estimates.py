@@ -1,92 +1,100 @@
-"""The `estimate` records of a feeder's last closed interval."""
+"""Estimates of the members that have no reading in a feeder's last closed interval."""
 
 import numpy as np
 
-from metercast.models.feeder import student_tails, vicinity
-from metercast.models.feeder.unmetered import Places
-from metercast.stream.common.sites import FeederLayout
-from metercast.stream.engine.feeders.feeder_records import Estimate, moment, rounded
-from metercast.stream.engine.feeders.member_checks import MemberChecks
-from metercast.stream.engine.feeders.member_history import MemberHistory
+from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.jit import inner
+from metercast.models.core.floats import F, fill
+from metercast.models.feeder import student_tails, unmetered, vicinity
+from metercast.models.feeder.band_levels import BAND_LEVELS
+from metercast.models.feeder.bfloat import lengthen
+from metercast.models.feeder.unmetered import GIVEN
+from metercast.stream.engine.feeders.feeder_grid import position_at, start_of
+from metercast.stream.engine.feeders.feeder_plan import (
+    FIELD_ESTIMATE,
+    KERNEL_ESTIMATE,
+    FeederPlan,
+    add_event,
+    reserve_values,
+)
+from metercast.stream.engine.feeders.feeder_tables import FeederTables
+from metercast.stream.engine.feeders.member_checks import band_column
+from metercast.stream.engine.feeders.rounding import round_energies
 
-_OWN_DEGREES = 5.0  # of the tails that a meter's own forecast is given beyond its 5-95 % band
-_CANDIDATES = 2 * vicinity.NEIGHBOURS  # some may be silent too
+_BAND_ROWS = len(BAND_LEVELS)
 
 
-class Estimator:
-    def __init__(
-        self,
-        layout: FeederLayout,
-        members: list[MemberChecks],
-        history: MemberHistory,
-        levels: tuple[float, ...],
-    ) -> None:
-        coordinates = [(site.latitude, site.longitude) for site in layout.sites]
-        self.places = Places(np.array(coordinates, float))
-        self._feeder, self._members, self._history = layout.name, members, history
-        self._levels, self._keys = levels, [f"{level:g}" for level in levels]
+@inner
+def learn_neighbours(feeder: FeederTables, values: np.ndarray) -> None:
+    """Take the interval just closed. Correlations are worked out only when they are needed."""
+    if feeder.header.range_km:
+        unmetered.learn_likeness(feeder.header.likeness[:], values, feeder.nearest)
+    near = scratch(GIVEN, np.int64)
+    for member in range(len(values)):
+        own = feeder.members[member]
+        is_needed = values[member] != values[member] and own.step and not own.has_neighbours
+        if is_needed and not unmetered.nearest_reporting(feeder.points, values, member, near):
+            period = feeder.header.period
+            vicinity.most_correlated(feeder.history, period, member, own.neighbours[:])
+            own.has_neighbours = True
 
-    def learn(self, values: np.ndarray, reporting: np.ndarray) -> None:
-        """Take the interval just closed. Correlations are renewed only when one is needed."""
-        self.places.learn(values)
-        members = self._members
-        if any(
-            members[index].state.step
-            and members[index].state.neighbours is None
-            and not len(self.places.nearest(index, reporting))
-            for index in np.flatnonzero(~reporting).tolist()
-        ):
-            _, values = self._history.history(np.arange(len(members)))
-            found = vicinity.most_correlated(values, self._history.grid.period, _CANDIDATES)
-            for member, neighbours in zip(members, found.tolist(), strict=True):
-                member.state.neighbours = neighbours if member.state.step else None
 
-    def outdate(self) -> None:
-        for member in self._members:
-            member.state.neighbours = None
+@inner
+def outdate_neighbours(feeder: FeederTables) -> None:
+    for member in range(len(feeder.members)):
+        feeder.members[member].has_neighbours = False
 
-    def estimates(self) -> list[Estimate]:
-        """One for each member without a reading, if any other has one."""
-        grid, index = self._history.grid, self._history.due - 1
-        values = self._history.values(index)
-        reporting = ~np.isnan(values)
-        missing = np.flatnonzero(~reporting).tolist()
-        if not 0 < len(missing) < len(values):
-            return []
-        found = {}
-        for each in missing:
-            if (quantiles := self._from_history(each, reporting)) is not None:
-                found[each] = "kernel", rounded(quantiles)
-        if strangers := [each for each in missing if each not in found]:
-            rows = self.places.estimate(strangers, values, self._levels)
-            pairs = zip(strangers, rounded(rows), strict=True)
-            found |= {each: ("field", row) for each, row in pairs}
-        start = moment(grid.time(index))
-        return [
-            Estimate(
-                self._members[each].name,
-                self._feeder,
-                start,
-                grid.step,
-                method,
-                method == "kernel" and self._members[each].state.warming_up,
-                dict(zip(self._keys, quantiles, strict=True)),
+
+@inner
+def add_estimates(plan: FeederPlan, feeder: FeederTables, values: np.ndarray) -> None:
+    """`values` are those of the last closed interval, and at least one is known."""
+    header, field = feeder.header, unmetered.fit_field(values)
+    covariance = unmetered.shared_variance(header.likeness[:]), header.range_km
+    start = start_of(feeder, header.due - 1)
+    for member in range(len(values)):
+        if values[member] == values[member]:
+            continue
+        event = add_event(plan, feeder, KERNEL_ESTIMATE, member, start)
+        event.where = reserve_values(plan, len(plan.levels))
+        out = plan.values[event.where : event.where + len(plan.levels)]
+        if feeder.members[member].step and _from_history(plan, feeder, member, values, out):
+            event.warming_up = feeder.members[member].warming_up
+        else:
+            event.kind = FIELD_ESTIMATE
+            unmetered.estimate_site(
+                field, values, feeder.points, member, covariance, plan.student, out
             )
-            for each, (method, quantiles) in sorted(found.items())
-        ]
+        round_energies(out)
 
-    def _from_history(self, index: int, reporting: np.ndarray) -> np.ndarray | None:
-        member, history, grid = self._members[index], self._history, self._history.grid
-        if not (member.state.step and history.covered[:, index].any()):
-            return None
-        forecast = None
-        if (column := member.band_column(grid.time(history.due - 1), grid.step)) is not None:
-            body = member.band[:, column : column + 1].astype(float)
-            forecast = student_tails.quantiles(body, _OWN_DEGREES, self._levels)[:, 0]
-            forecast = forecast if body.min() < 0 else np.maximum(forecast, 0)
-        near = self.places.nearest(index, reporting).tolist() or [
-            other for other in member.state.neighbours or () if reporting[other]
-        ]
-        positions, values = history.history(np.array([index, *near[: vicinity.NEIGHBOURS]]))
-        weekend = (positions // grid.period + 3) % 7 >= 5
-        return vicinity.estimate(values, grid.period, weekend, np.array(self._levels), forecast)
+
+@inner
+def _from_history(
+    plan: FeederPlan, feeder: FeederTables, member: int, values: np.ndarray, out: np.ndarray
+) -> bool:
+    own, near = feeder.members[member], scratch(GIVEN, np.int64)
+    count = unmetered.nearest_reporting(feeder.points, values, member, near)
+    if not count and own.has_neighbours:
+        for other in own.neighbours:
+            if other >= 0 and values[other] == values[other] and count < len(near):
+                near[count] = other
+                count += 1
+    _own_forecast(plan, feeder, member, out)
+    clock = position_at(feeder, feeder.header.due - 1), feeder.header.period
+    neighbours = near[: min(count, vicinity.NEIGHBOURS)]
+    return vicinity.estimate_meter(feeder.history, clock, member, neighbours, plan.levels, out)
+
+
+@inner
+def _own_forecast(plan: FeederPlan, feeder: FeederTables, member: int, out: np.ndarray) -> None:
+    """Fill `out` with the quantiles of the member's last band, or with NaN if that has run out."""
+    header, degrees = feeder.header, student_tails.TYPICAL_DEGREES
+    column = band_column(feeder, member, start_of(feeder, header.due - 1), header.step)
+    if column < 0:
+        fill(out, np.nan)
+        return
+    band = scratch((_BAND_ROWS, 1), F)
+    for level in range(_BAND_ROWS):
+        band[level, 0] = lengthen(feeder.bands[member, level, column])
+    for level in range(len(out)):
+        value = student_tails.value_of(band, 0, degrees, plan.student[degrees, level])
+        out[level] = value if band[0, 0] < 0 else max(value, 0.0)

@@ -1,23 +1,19 @@
 """All the feeders of one engine. They follow the readings that the meters' models have learned."""
 
-import logging
-
 import numpy as np
 
-from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
+from metercast.stream.engine.feeders import feeder_plan
 from metercast.stream.engine.feeders.feeder import Feeder
-from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
-from metercast.stream.engine.feeders.member_history import KEPT_DAYS
-from metercast.stream.engine.feeders.total import Context
-from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_store import Environment, ModelStore
+from metercast.stream.engine.feeders.feeder_records import Alert, FeederRecord, Status
+from metercast.stream.engine.feeders.feeder_stages import FeederStages
+from metercast.stream.engine.feeders.feeder_tasks import TaskMaker, tasks_for
+from metercast.stream.engine.feeders.record_builder import RecordBuilder
+from metercast.stream.engine.meters.model_store import Environment
 
-_TAKEN = (plan.LEARN, plan.REVISE, plan.BAND)
-_FIELDS = ["kind", "meter", "time", "step", "value", "replaced", "censored"]
-
-log = logging.getLogger(__name__)
+_NO_BANDS = np.zeros(0, np.float32)
 
 
 class FeederSet:
@@ -26,127 +22,169 @@ class FeederSet:
     def __init__(
         self, sites: SiteMap, settings: Settings, weather: Weather, environment: Environment
     ) -> None:
-        self.layouts, self.memberships = sites.layouts, sites.memberships
+        self.sites, self.layouts = sites, sites.layouts
         self.feeders: dict[str, Feeder] = {}
         self.claimed = set(self.layouts)
         self.changed: set[str] = set()  # feeders; whoever stores them clears it
-        self.is_muted = False  # whoever sets it throws the records away
-        self.context = Context(settings, ModelStore(settings), environment)
-        self._weather = weather
-        self._warned: set[str] = set()
+        self.is_muted = False  # while it is set, no records come out
+        self.gives_statuses = True  # they take time, so a job that nobody watches does without
+        self._stages = FeederStages(settings, len(self.layouts))
+        self.models = self._stages.models  # of the totals, by the number of the feeder's layout
+        self._settings, self._weather, self._environment = settings, weather, environment
+        self._by_number: dict[int, Feeder] = {}
+        self._tasks, self._builder = TaskMaker(sites), RecordBuilder(settings)
+
+    @property
+    def memberships(self) -> dict[str, tuple[str, int]]:
+        return self.sites.memberships
 
     def claim(self, name: str) -> None:
         self.claimed.add(name)
         if name in self.feeders:
-            self.feeders[name].claimed = True
+            self.feeders[name].header.is_claimed = True
             self.changed.add(name)
 
     def begin(self, name: str, time: int, step: int) -> Feeder:
         """Start a feeder, or start it afresh, on the grid through `time`."""
-        layout = self.layouts[name]
-        self.context.models.admit(layout.number, self._weather.region_of(layout.typical_member))
-        self.feeders[name] = feeder = Feeder(layout, self.context, time, step)
-        feeder.claimed = name in self.claimed
+        layout, environment = self.layouts[name], self._environment
+        feeder = Feeder(layout, environment.zone, time, step)
+        feeder.header.is_claimed = name in self.claimed
+        self._stages.start(feeder, self._weather.region_of(layout.typical_member), environment)
+        self.feeders[name] = self._by_number[layout.number] = feeder
         return feeder
+
+    def drop(self, name: str) -> None:
+        if feeder := self.feeders.pop(name, None):
+            del self._by_number[feeder.layout.number]
+            self._stages.release(feeder.layout.number)
 
     def follow(
         self, names: list[str], actions: np.ndarray, numbers: np.ndarray, environment: Environment
     ) -> tuple[list[FeederRecord], list[int], list[Status]]:
         """The records that actions set off, the action of each, and where their feeders stand."""
-        self.context.environment, out = environment, self.context.out
-        order = np.flatnonzero(np.isin(actions["kind"], _TAKEN))
-        causes: list[int] = []
-        touched: dict[str, None] = {}
-        for at, row in zip(order.tolist(), actions[_FIELDS][order].tolist(), strict=True):
-            kind, meter, time, step, value, replaced, censored = row
-            if (membership := self.memberships.get(names[meter])) is None:
-                continue
-            name, index = membership
-            feeder = self.feeders.get(name) or self.begin(name, time, step)
-            if name not in touched:
-                touched[name] = None
-                feeder.alerts.mute(self.is_muted or self.context.settings.emit is Emit.LAST)
-                causes += [at] * (len(out) - len(causes))
-            if kind == plan.BAND:
-                action, rows = actions[at], len(plan.BAND_LEVELS)
-                band = numbers[action["where"] :][: rows * action["steps"]].reshape(rows, -1).copy()
-                feeder.members[index].set_band(time, step, bool(action["warming_up"]), band)
-                continue
-            feeder.take(
-                index, time, step, value, None if kind == plan.LEARN else replaced, censored
-            )
-            if step != feeder.grid.step or feeder.members[index].state.is_astray:
-                self._reconsider(feeder, index, time, step, value)
-            if len(out) > len(causes):
-                causes += [at] * (len(out) - len(causes))
-        self.changed.update(touched)
-        notes = self._drain()
-        if self.context.settings.emit is Emit.LAST:
-            notes, causes = [], []
-        feeders = [self.feeders[name] for name in touched]
-        for feeder in feeders:
-            feeder.total.settle()
-        return notes, causes, [feeder.status() for feeder in feeders if feeder.has_news]
+        self._environment = environment
+        tasks, causes = self._tasks.tasks_of(names, actions)
+        new = tasks[self._stages.addresses[tasks["feeder"]] == 0]
+        for task in new[np.unique(new["feeder"], return_index=True)[1]]:
+            self.begin(self.sites.names[task["feeder"]], int(task["time"]), int(task["step"]))
+        records, indices = self._work(tasks, numbers)
+        statuses = self._note_changes(np.unique(tasks["feeder"]))
+        if self._is_silent:
+            return [], [], statuses
+        return records, causes[indices].tolist(), statuses
+
+    def tick(
+        self, now: int, environment: Environment
+    ) -> tuple[list[FeederRecord], list[Status]] | None:
+        """Do what is overdue by the wall clock. None if that changes no state."""
+        self._environment = environment
+        tasks = tasks_for(np.flatnonzero(self._stages.addresses), feeder_plan.TICK, now)
+        records, _ = self._work(tasks)
+        if not tasks["has_changed"].any():
+            return None
+        statuses = self._note_changes(tasks["feeder"][tasks["has_changed"]])
+        return [] if self._is_silent else records, statuses
+
+    def forecast(
+        self, environment: Environment, horizon: Horizon | None = None
+    ) -> list[FeederRecord]:
+        """Each feeder's forecast, last estimates and standing alerts. No state changes."""
+        self._environment = environment
+        feeders = [self.feeders[name] for name in sorted(self.feeders)]
+        return [record for each in feeders for record in self._conclude(each, horizon)]
 
     def finish(
         self, name: str, for_good: bool, environment: Environment
     ) -> tuple[list[FeederRecord], Status]:
         """End one feeder's input."""
-        self.context.environment, feeder = environment, self.feeders[name]
+        self._environment, feeder = environment, self.feeders[name]
+        records: list[FeederRecord] = []
+        numbers = [feeder.layout.number]
         if for_good:
-            feeder.flush()
-            feeder.total.settle()
+            records, _ = self._work(tasks_for(numbers, feeder_plan.FLUSH))
             self.changed.add(name)
-        if self.context.settings.emit is Emit.LAST:
-            self._drain()
-            feeder.conclude()
-        return self._drain(), feeder.status()
+        if self._settings.emit is Emit.LAST:
+            records = self._conclude(feeder, None)
+        return records, self._statuses(tasks_for(numbers, feeder_plan.REPORT))[0]
+
+    def relearn(self, feeder: Feeder) -> None:
+        """Learn a feeder's profiles, and the totals that are marked as revised."""
+        self._work(tasks_for([feeder.layout.number], feeder_plan.RELEARN))
+        self.changed.add(feeder.layout.name)
 
     def retire(self, meters: list[str]) -> list[FeederRecord]:
         """Forget meters that are evicted. The records that end their alerts."""
+        records: list[FeederRecord] = []
         for meter in meters:
-            if feeder := self.feeders.get(self.memberships.get(meter, ("", 0))[0]):
-                now, alerts = feeder.grid.time(feeder.history.due), feeder.alerts
-                alerts.end_all(now, "the meter is evicted", alerts.of(meter))
-                self.forget(meter)
+            feeders = [feeder for feeder, _ in self.feeders_of(meter)]
+            for feeder in feeders:
+                records += _clear(feeder, feeder.alerts.of(meter), "the meter is evicted")
+            self.forget(meter)
+            for feeder in feeders:
                 if feeder.layout.name not in self.feeders:
-                    alerts.end_all(now, "all its meters are evicted", alerts.all())
-        notes = self._drain()
-        return [] if self.context.settings.emit is Emit.LAST else notes
+                    records += _clear(feeder, feeder.alerts.all(), "all its meters are evicted")
+        return [] if self._is_silent else records
 
     def forget(self, meter: str) -> None:
-        """A feeder ends with its last meter: its total would be that meter's history."""
-        name, index = self.memberships.get(meter, ("", 0))
-        if feeder := self.feeders.get(name):
+        """A feeder ends with its last meter, because its total would be that meter's history."""
+        self._tasks.forget_slots()
+        for feeder, index in self.feeders_of(meter):
             feeder.forget(index)
-            self.changed.add(name)
-            if not feeder.steps.any():
-                del self.feeders[name]
-                self.context.models.release(feeder.layout.number)
+            self.changed.add(feeder.layout.name)
+            if not feeder.header.heard:
+                self.drop(feeder.layout.name)
 
-    def _drain(self) -> list[FeederRecord]:
-        notes = self.context.out[:]
-        self.context.out.clear()
-        return notes
+    def feeders_of(self, meter: str) -> list[tuple[Feeder, int]]:
+        """Those that have begun, with the meter's index in each."""
+        found = [(self.feeders.get(each.name), at) for each, at in self.sites.layouts_of(meter)]
+        return [(feeder, index) for feeder, index in found if feeder]
 
-    def _reconsider(self, feeder: Feeder, index: int, time: int, step: int, value: float) -> None:
-        """Start again if the reading that set the grid or the clock was the odd one out."""
-        name, heard = feeder.layout.name, np.count_nonzero(feeder.steps)
-        if feeder.members[index].state.is_astray:
-            if name not in self._warned:
-                self._warned.add(name)
-                log.warning(
-                    "warning: meter %r is over %d days behind feeder %r, which cannot use its "
-                    "readings; a feeder needs its members' readings in time order",
-                    *(feeder.layout.members[index], KEPT_DAYS, name),
-                )
-            agreeing = sum(member.state.is_astray for member in feeder.members)
-        else:
-            agreeing = int(np.count_nonzero(feeder.steps == step)) if feeder.is_young else 0
-        if 2 * agreeing > heard:
-            feeder.alerts.end_all(time, "the feeder starts afresh", feeder.alerts.all())
-            fresh = self.begin(name, time, step)
-            for other, known in enumerate(feeder.steps.tolist()):  # or a few could outvote all
-                fresh.members[other].state.step = fresh.steps[other] = known
-            fresh.alerts.is_muted = feeder.alerts.is_muted
-            fresh.take(index, time, step, value, None, False)
+    @property
+    def _is_silent(self) -> bool:
+        return self.is_muted or self._settings.emit is Emit.LAST
+
+    def _work(
+        self, tasks: np.ndarray, bands: np.ndarray = _NO_BANDS, horizon: Horizon | None = None
+    ) -> tuple[list[FeederRecord], list[int]]:
+        """Do these tasks. Returns their records, and the index of the task behind each."""
+        self._stages.set_rules(horizon or self._settings.horizon, self._is_silent)
+        progress, environment = np.zeros(1, feeder_plan.PROGRESS)[0], self._environment
+        found: list[tuple[int, FeederRecord]] = []
+        while progress["task"] < len(tasks):
+            plan = self._stages.run(tasks, progress, bands, environment)
+            found += self._builder.records(plan, self._by_number, environment.has_weather)
+            if progress["must_restart"]:
+                progress["must_restart"], index = False, int(progress["task"])
+                found += ((index, alert) for alert in self._restart(tasks[index]))
+        return [record for _, record in found], [index for index, _ in found]
+
+    def _restart(self, reading: np.void) -> list[Alert]:
+        """Start afresh at this reading, since the one that set the grid or the clock was odd."""
+        old, time = self._by_number[reading["feeder"]], int(reading["time"])
+        fresh = self.begin(old.layout.name, time, int(reading["step"]))
+        fresh.tables.members["step"] = old.tables.members["step"]  # or a few could outvote all
+        fresh.header.is_muted = old.header.is_muted
+        fresh.recount()
+        reading["is_stored"], reading["replaced"] = False, np.nan
+        why = "the feeder starts afresh"
+        return [old.alerts.clear(alert, time, why) for alert in old.alerts.all()]
+
+    def _conclude(self, feeder: Feeder, horizon: Horizon | None) -> list[FeederRecord]:
+        tasks = tasks_for([feeder.layout.number], feeder_plan.CONCLUDE)
+        return [*self._work(tasks, horizon=horizon)[0], *feeder.alerts.all()]
+
+    def _note_changes(self, numbers: np.ndarray) -> list[Status]:
+        """Mark these feeders as changed, and return the status of those that have news."""
+        self.changed.update(map(self.sites.names.__getitem__, numbers.tolist()))
+        if not self.gives_statuses:
+            return []
+        return self._statuses(tasks_for(numbers, feeder_plan.REPORT_NEWS))
+
+    def _statuses(self, tasks: np.ndarray) -> list[Status]:
+        self._work(tasks)
+        numbers, outlooks = tasks["feeder"][tasks["has_changed"]].tolist(), self._builder.outlooks
+        return [self._by_number[number].status(outlooks.pop(number, None)) for number in numbers]
+
+
+def _clear(feeder: Feeder, alerts: list[Alert], why: str) -> list[Alert]:
+    return [feeder.alerts.clear(alert, feeder.now, why) for alert in alerts]

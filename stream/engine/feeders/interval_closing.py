@@ -6,64 +6,82 @@ is learned from how late readings come: meters that upload once a day are not si
 """
 
 import math
-from itertools import accumulate
 from typing import Any
 
-import numpy as np
-
+from metercast.models.compiling.jit import inner
 from metercast.stream.common.settings import DAY
+from metercast.stream.engine.feeders.feeder_tables import LATENESS_CLASSES, FeederTables
 
-LEAST_WAIT, LEAST_WAIT_INTERVALS, MOST_WAIT = 1800, 2, 2 * DAY  # seconds
+_LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS, _LEAST_WAIT_INTERVALS = 1800, 2 * DAY, 2
 _PUNCTUAL = 0.9  # the wait is at least twice the lateness that this share of readings stay under
-_MEMORY = 0.8  # a day
-_BUCKETS = 13
+_MEMORY = 0.8  # the weight that the past keeps each day
 
 
-class IntervalClosing:
-    def __init__(self, members: int, due: int, step: int) -> None:
-        self.first = self.clock = due
-        self.ends = np.full(members, float(due))  # of each member's newest reading
-        self.reaches = np.zeros(members)  # how far each has vouched for the clock
-        # Views of the same memory, whose single cells are quicker to reach
-        self._ends: Any = self.ends.data
-        self._reaches: Any = self.reaches.data
-        self.lateness = [0.0] * _BUCKETS  # readings, by the bits of the intervals they were late
-        self._bounds = max(LEAST_WAIT // step, LEAST_WAIT_INTERVALS), max(MOST_WAIT // step, 2)
-        self.wait = self._bounds[0]
-        self.recount(due)
+@inner
+def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None:
+    """Note a member's reading, which is not a correction."""
+    header, next_due = feeder.header, feeder.header.due + 1
+    bits = 0
+    while header.clock - start >= 1 << bits and bits < LATENESS_CLASSES - 1:
+        bits += 1
+    header.lateness[bits] += 1
+    before, end = member.end, start + length
+    reach = min(start, max(member.reach, next_due - 2) + length)
+    member.reach = max(member.reach, reach)
+    if end > before:
+        member.end, overdue = end, header.clock - header.wait
+        header.awaited += int(overdue < end < next_due) - int(overdue < before < next_due)
+        header.passed += int(before < next_due <= end)
+    if reach >= header.clock + 1:
+        header.clock = math.floor(reach)
+        recount(feeder)
 
-    def hear(self, member: int, start: float, length: float) -> None:
-        clock, passed = self.clock, self._due + 1
-        bits = int(clock - start).bit_length() if start < clock else 0
-        self.lateness[min(bits, _BUCKETS - 1)] += 1
-        before, end, vouched = self._ends[member], start + length, self._reaches[member]
-        reach = min(start, max(vouched, passed - 2) + length)
-        if reach > vouched:
-            self._reaches[member] = reach
-        if end > before:
-            self._ends[member] = end
-            overdue = clock - self.wait
-            self._awaited += (overdue < end < passed) - (overdue < before < passed)
-            self._passed += before < passed <= end
-        self.is_over = self._awaited == 0 and self._passed > 0
-        if reach >= self.clock + 1:
-            self.clock = math.floor(reach)
-            self.recount(self._due)
 
-    def recount(self, due: int) -> None:
-        """Call whenever `due`, or anything here, has been changed from outside."""
-        self._due, self.clock = due, max(self.clock, due - 1)
-        passed = self.ends >= due + 1
-        self._passed = int(np.count_nonzero(passed))
-        self._awaited = int(np.count_nonzero((self.ends > self.clock - self.wait) & ~passed))
-        self.is_over = self._awaited == 0 and self._passed > 0
+@inner
+def is_over(header: Any) -> bool:
+    return header.awaited == 0 and header.passed > 0
 
-    def end_day(self) -> None:
-        needed = _PUNCTUAL * sum(self.lateness)
-        bits = sum(count < needed for count in accumulate(self.lateness))
-        self.wait = min(max(2 << bits, self._bounds[0]), self._bounds[1])
-        self.lateness = [_MEMORY * count for count in self.lateness]
 
-    def forget(self, member: int) -> None:
-        self.ends[member], self.reaches[member] = self.first, 0.0
-        self.recount(self._due)
+@inner
+def is_overdue(header: Any, member: Any) -> bool:
+    return member.end <= header.clock - header.wait
+
+
+@inner
+def recount(feeder: FeederTables) -> None:
+    """Call this whenever `due`, the wait or a member's end has been changed from outside."""
+    header = feeder.header
+    header.clock = max(header.clock, header.due - 1)
+    header.passed = header.awaited = 0
+    for index in range(len(feeder.members)):
+        if feeder.members[index].end >= header.due + 1:
+            header.passed += 1
+        elif not is_overdue(header, feeder.members[index]):
+            header.awaited += 1
+
+
+@inner
+def least_wait(header: Any) -> int:
+    return max(_LEAST_WAIT_SECONDS // header.step, _LEAST_WAIT_INTERVALS)
+
+
+@inner
+def needed_wait(header: Any) -> int:
+    """The wait that the lateness of the readings so far calls for."""
+    total = counted = 0.0
+    for readings in header.lateness:
+        total += readings
+    bits = 0
+    for readings in header.lateness:
+        counted += readings
+        bits += counted < _PUNCTUAL * total
+    most = max(_MOST_WAIT_SECONDS // header.step, _LEAST_WAIT_INTERVALS)
+    return min(max(2 << bits, least_wait(header)), most)
+
+
+@inner
+def adapt_wait(header: Any) -> None:
+    """Call this at the end of each day."""
+    header.wait = needed_wait(header)
+    for bits in range(LATENESS_CLASSES):
+        header.lateness[bits] *= _MEMORY

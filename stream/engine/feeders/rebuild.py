@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from metercast.models.load.layout import COLUMNS, header, tables
+from metercast.models.feeder.bfloat import shorten_all
 from metercast.stream.engine.feeders.feeder import Feeder
+from metercast.stream.engine.feeders.feeder_grid import interval_at
 from metercast.stream.engine.feeders.feeder_set import FeederSet
 from metercast.stream.engine.meters.meter_index import MeterIndex
 from metercast.stream.engine.meters.model_store import ModelStore
@@ -23,21 +24,19 @@ def rebuild(
     step = steps.most_common(1)[0][0]
     held, lasts = held[tracks["step"] == step], tracks["last"][tracks["step"] == step]
     feeder = feeder_set.begin(name, int(np.sort(lasts)[len(lasts) // 2]), step)
-    grid, history, closing = feeder.grid, feeder.history, feeder.closing
-    history.due += 1
-    closed = range(history.due - history.kept, history.due)
-    days, places = np.divmod(grid.position(np.array(closed)), grid.period)
+    header, tables, kept = feeder.header, feeder.tables, len(feeder.tables.revised)
+    feeder.move_to(header.due + 1)
+    positions = header.position - np.arange(kept)
+    days, places = np.divmod(positions, header.period)
     for index, last in zip(held.tolist(), lasts.tolist(), strict=True):
-        buffer = models.buffer(int(slots[index]))
-        assert buffer is not None
-        ages = header(buffer)["today"] - days
-        values = tables(buffer)["values"][places, ages.clip(0, COLUMNS - 1)]
-        history.fill(index, np.where((ages >= 0) & (ages < COLUMNS), values, np.nan))
-        feeder.members[index].state.step = feeder.steps[index] = step
-        closing.ends[index] = min(grid.place(last) + 1, history.due)
-    closing.recount(history.due)
-    feeder.total.refresh_profiles()
-    feeder.total.learn(closed)
-    feeder.total.settle()
-    feeder_set.changed.add(name)
+        history = models.history(int(slots[index]))
+        ages, oldest = history.today - days, history.values.shape[1] - 1
+        values = history.values[places, ages.clip(0, oldest)]
+        known = np.where((ages >= 0) & (ages <= oldest), values, np.nan)
+        tables.history[index, positions % kept] = shorten_all(known)
+        tables.members[index].step = step
+        tables.members[index].end = min(interval_at(tables, last) + 1, header.due)
+    feeder.recount()
+    tables.revised[:], header.oldest_revised = True, header.due - kept
+    feeder_set.relearn(feeder)
     return feeder

@@ -1,159 +1,167 @@
-"""A feeder's total: completed where members are missing, learned, and forecast."""
+"""Plans the learning and the forecasts of a feeder's total, which has a load model of its own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from metercast.models.feeder import student_tails
-from metercast.models.feeder.profiles import Profiles
-from metercast.models.load.layout import header
-from metercast.stream.common.settings import Settings
-from metercast.stream.engine.feeders.feeder_records import FeederRecord
-from metercast.stream.engine.feeders.member_history import KEPT_DAYS, MemberHistory
-from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_store import Environment, ModelStore
+from metercast.models.compiling.arrays import view
+from metercast.models.compiling.jit import inner
+from metercast.models.feeder import profiles
+from metercast.models.feeder.band_levels import BAND_LEVELS
+from metercast.stream.common.settings import DAY
+from metercast.stream.common.zones import HOUR
+from metercast.stream.engine.feeders.feeder_grid import position_at, start_of, wall_time_of
+from metercast.stream.engine.feeders.feeder_plan import (
+    EXTRA_ROWS,
+    FOR_ALERT,
+    FOR_RECORD,
+    FOR_STATUS,
+    FORECAST,
+    NO_MEMBER,
+    NOWHERE,
+    OUTCOME,
+    OVERLOAD,
+    VOID,
+    FeederPlan,
+    add_event,
+    blank_row,
+    reserve_values,
+)
+from metercast.stream.engine.feeders.feeder_tables import KEPT_DAYS, FeederTables
+from metercast.stream.engine.feeders.member_history import is_in_reach, read_closed, read_open
+from metercast.stream.engine.meters.plan import (
+    BAND,
+    EVERY_DAY,
+    EVERY_READING,
+    LEARN,
+    PATH_ROWS,
+    PREDICT,
+)
 
 _LEAST_SHARE = 0.25  # of the members with a history must report for a total to be learned
+_CHECKS_A_DAY = 48  # of the overload alert, at most
+_BAND_ROWS = len(BAND_LEVELS)
 
 
-@dataclass
-class Context:
-    """What the feeders of one engine share."""
-
-    settings: Settings
-    models: ModelStore  # of the models of their totals
-    environment: Environment
-    out: list[FeederRecord] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Forecast:
-    start: int
-    body: np.ndarray  # [level of `tails.BODY`, step]
-    degrees: float
-    floor: float
-    warming_up: bool
-    reporting: int
-    weather: int | None  # a status from `engine.weather`, if weather is given
-
-    def quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
-        return np.maximum(student_tails.quantiles(self.body, self.degrees, levels), self.floor)
-
-    def chances_over(self, threshold: float) -> np.ndarray:
-        return student_tails.survival(self.body, self.degrees, threshold)
-
-    def worst_over(self, threshold: float, steps: int) -> tuple[int, float]:
-        """The first step with the highest of those chances among so many, and that chance."""
-        worst = int(
-            student_tails.standardised(self.body[:, :steps], self.degrees, threshold).argmin()
-        )
-        return worst, float(
-            student_tails.survival(self.body[:, worst, None], self.degrees, threshold)[0]
-        )
+@inner
+def learn_newest(plan: FeederPlan, feeder: FeederTables, values: np.ndarray) -> None:
+    """Learn the total of the interval just closed, which has these values."""
+    interval = feeder.header.due - 1
+    total = _learn(plan, feeder, interval, values)
+    if total == total:
+        event = add_event(plan, feeder, OUTCOME, NO_MEMBER, 0)
+        event.interval, event.value = interval, total
 
 
-class Total:
-    """The model is that of a meter, at place `slot` in the context's fleet."""
+@inner
+def learn_revised(plan: FeederPlan, feeder: FeederTables, learns: bool) -> None:
+    """Learn the closed intervals that late readings have changed, or else only unmark them."""
+    header, kept = feeder.header, len(feeder.revised)
+    for interval in range(max(header.oldest_revised, header.due - kept), header.due):
+        if feeder.revised[interval % kept] and learns:
+            values = plan.row[: header.member_count]
+            read_closed(feeder, interval, values)
+            _learn(plan, feeder, interval, values)
+        feeder.revised[interval % kept] = False
+    header.oldest_revised = header.due
 
-    def __init__(self, context: Context, slot: int, history: MemberHistory) -> None:
-        self.profiles = Profiles(history.grid.period, history.energy.shape[1])
-        self.tail = student_tails.Tail()
-        self.recent = np.full(2 * history.grid.period, np.nan)  # a ring of the totals learned
-        self.marks = np.zeros((2, 0))  # the median and the 0.95 quantile, as seen from midnight
-        self.marks_start = 0
-        self._context, self._slot, self._history, self._grid = context, slot, history, history.grid
-        self._pending: list[tuple[int, float]] = []  # totals that go with the model's next run
-        self._run(plan.START)
 
-    @property
-    def buffer(self) -> np.ndarray:
-        self.settle()
-        buffer = self._context.models.buffer(self._slot)
-        assert buffer is not None
-        return buffer
+@inner
+def refresh_profiles(feeder: FeederTables) -> None:
+    header = feeder.header
+    days = view(feeder.history, 0, (header.member_count, KEPT_DAYS, header.period), np.uint16)
+    today = header.position // header.period
+    header.correlation = profiles.refresh(days, today, feeder.usual, feeder.variance)
 
-    def settle(self) -> None:
-        """Learn the pending totals. Call this before the context's environment changes."""
-        if self._pending:
-            self._run()
 
-    def adopt(self, buffer: np.ndarray) -> None:
-        self._context.models.adopt(self._slot, self._grid.step, buffer)
+@inner
+def due_purposes(plan: FeederPlan, feeder: FeederTables, start: int, is_current: bool) -> int:
+    """Move `published` on to `start`, and return what a forecast from there is due for.
 
-    def learn(self, indices: Sequence[int]) -> None:
-        """Take closed intervals, new or revised, in ascending order."""
-        grid, due = self._grid, self._history.due
-        needed = max(_LEAST_SHARE * np.count_nonzero(~np.isnan(self.profiles.usual[0])), 1)
-        for index in indices:
-            values, total = self._history.values(index), np.nan
-            if np.count_nonzero(values == values) >= needed:
-                total = self.profiles.complete(values, grid.position(index) % grid.period)
-                self._pending.append((grid.time(index), total))
-            if index >= due - len(self.recent):
-                self.recent[index % len(self.recent)] = total
-            if index == due - 1 and 0 <= (lead := index - self.marks_start) < self.marks.shape[1]:
-                self.tail.update(total, *self.marks[:, lead].tolist())
+    Only the daily record is due from a start that is not current.
+    """
+    header, rules = feeder.header, plan.rules
+    if start <= header.published:
+        return 0
+    before, now = wall_time_of(feeder, header.published), wall_time_of(feeder, start)
+    header.published = start
+    if rules.emit == EVERY_DAY:
+        # As for a meter, a long interval starts the forecast before the time of --at, not after.
+        at = rules.at - (header.step - 1 if rules.at and header.step > HOUR else 0)
+        is_record_due = (now - at) // DAY > (before - at) // DAY
+    else:
+        is_record_due = rules.emit == EVERY_READING and is_current
+    has_limit = min(header.limit, header.export_limit) < np.inf
+    is_check_due = now * _CHECKS_A_DAY // DAY != before * _CHECKS_A_DAY // DAY
+    is_checked = has_limit and is_current and is_check_due
+    return FOR_RECORD * (is_record_due and not rules.is_muted) + FOR_ALERT * is_checked
 
-    def refresh_profiles(self) -> None:
-        period, members = self.profiles.usual.shape
-        positions, values = self._history.history(np.arange(members))
-        days = values.T.reshape(KEPT_DAYS, period, members)
-        self.profiles.refresh(np.roll(days, positions[0] % period, axis=1))
 
-    def forecast(self, steps: int) -> Forecast | None:
-        """From the interval that is due. None until a total has been learned."""
-        grid, due = self._grid, self._history.due
-        if not self._has_learned:
-            return None
-        body, action = self._body(steps)
-        missing = np.isnan(self._history.values(due - 1))
-        if absent := int(np.count_nonzero(missing)):
-            slots = grid.position(np.arange(due, due + steps)) % grid.period
-            body = student_tails.widen(body, self.profiles.doubt(missing)[slots])
-        floor = -np.inf if header(self.buffer)["ever_negative"] else 0.0
-        return Forecast(
-            grid.time(due),
-            body,
-            self.tail.degrees,
-            floor,
-            bool(action["warming_up"]),
-            len(missing) - absent,
-            int(action["weather"]) if self._context.environment.has_weather else None,
-        )
+@inner
+def add_forecast(plan: FeederPlan, feeder: FeederTables, start: int, purposes: int) -> None:
+    """Plan one forecast for all these purposes, once a total has been learned."""
+    header, rules = feeder.header, plan.rules
+    if not (purposes and header.has_learned):
+        return
+    event = add_event(plan, feeder, FORECAST, NO_MEMBER, start_of(feeder, start))
+    event.purposes, event.interval, event.may_export = purposes, start, header.has_exported
+    if purposes & FOR_RECORD:
+        event.steps = rules.horizon_steps or -(-rules.horizon_seconds // header.step)
+    elif purposes & FOR_STATUS:
+        event.steps = header.period
+    event.where = reserve_values(plan, event.steps * (len(plan.levels) + EXTRA_ROWS))
+    event.action = plan.progress.actions
+    action = _add_action(plan, feeder, PREDICT if event.steps else BAND, start)
+    action.steps = event.steps if purposes == FOR_RECORD else max(event.steps, header.period)
+    action.where = plan.progress.numbers
+    plan.progress.numbers += action.steps * (_BAND_ROWS + PATH_ROWS)
+    _note_missing(plan, feeder, event, action.steps)
+    if purposes & FOR_ALERT:  # the next stage turns this event into an alert, or leaves it void
+        add_event(plan, feeder, VOID, NO_MEMBER, event.time).type = OVERLOAD
 
-    def mark_day(self) -> None:
-        """Keep the day's forecast, for the tail to learn from its errors."""
-        if self._has_learned:
-            body, action = self._body(self._grid.period)
-            if not action["warming_up"]:
-                self.marks, self.marks_start = body[[student_tails.MEDIAN, -1]], self._history.due
 
-    @property
-    def _has_learned(self) -> bool:
-        return bool(self._pending or header(self.buffer)["readings"])
+@inner
+def _note_missing(plan: FeederPlan, feeder: FeederTables, event: Any, steps: int) -> None:
+    """Count the members that report, and plan to widen the forecast for the others."""
+    header, values = feeder.header, plan.row[: feeder.header.member_count]
+    event.reporting, event.variances = read_closed(feeder, header.due - 1, values), NOWHERE
+    if event.reporting < len(values):
+        event.variances = reserve_values(plan, steps)
+        variances = plan.values[event.variances :]
+        for step in range(steps):
+            slot = position_at(feeder, event.interval + step) % header.period
+            usual, variance = feeder.usual[:, slot], feeder.variance[:, slot]
+            variances[step] = profiles.added_variance(values, usual, variance)
+    if event.interval > header.due:  # the clock has run ahead of the readings
+        before = event.interval - 1
+        event.reporting = read_open(feeder, before, values) if is_in_reach(feeder, before) else 0
 
-    def _body(self, steps: int) -> tuple[np.ndarray, Any]:
-        numbers, action = self._run(plan.BAND, self._grid.time(self._history.due), steps)
-        return numbers.reshape(-1, steps).astype(float), action
 
-    def _run(
-        self, kind: int | None = None, time: int = 0, steps: int = 0
-    ) -> tuple[np.ndarray, Any]:
-        """Learn the pending totals, then run one action. Gives its numbers and itself."""
-        pending, self._pending = self._pending, []
-        actions = np.zeros(len(pending) + (kind is not None), plan.ACTION)
-        actions["meter"], actions["step"], actions["temperature"] = (
-            self._slot,
-            self._grid.step,
-            np.nan,
-        )
-        for action, (stamp, total) in zip(actions, pending, strict=False):
-            action["kind"], action["time"], action["value"] = plan.LEARN, stamp, total
-        last = actions[-1]
-        if kind is not None:
-            last["kind"], last["time"], last["as_of"], last["steps"] = kind, time, time, steps
-        numbers = np.empty(len(student_tails.BODY) * steps, np.float32)
-        self._context.models.execute(actions, self._context.environment, numbers, 1)
-        return numbers, last
+@inner
+def _learn(plan: FeederPlan, feeder: FeederTables, interval: int, values: np.ndarray) -> float:
+    """Complete an interval's total and learn it. NaN if too few members have a reading."""
+    header, total = feeder.header, np.nan
+    reporting = with_history = 0
+    for member in range(len(values)):
+        reporting += values[member] == values[member]
+        with_history += feeder.usual[member, 0] == feeder.usual[member, 0]
+    if reporting >= max(_LEAST_SHARE * with_history, 1):
+        slot = position_at(feeder, interval) % header.period
+        usual, variance = feeder.usual[:, slot], feeder.variance[:, slot]
+        total = profiles.complete(values, usual, variance, header.correlation)
+        _add_action(plan, feeder, LEARN, interval).value = total
+        header.has_learned = True
+        header.has_exported |= total < 0
+    if interval >= header.due - len(feeder.totals):
+        feeder.totals[interval % len(feeder.totals)] = total
+    return total
+
+
+@inner
+def _add_action(plan: FeederPlan, feeder: FeederTables, kind: int, interval: int) -> Any:
+    action = blank_row(plan.actions, plan.progress.actions)
+    plan.progress.actions += 1
+    action.kind, action.meter, action.step = kind, feeder.header.number, feeder.header.step
+    action.time = action.as_of = start_of(feeder, interval)
+    action.temperature = np.nan
+    return action

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit
-from metercast.stream.engine.feeders.interval_closing import IntervalClosing
+from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.zones import zone_table
+from metercast.stream.engine.feeders.feeder import Feeder
+from metercast.stream.engine.feeders.interval_closing import hear, is_over
 from support.engine import DAY, HOUR, MONDAY, at, run
 from support.feeders import homes, rows_of, sites_of
 
@@ -22,18 +25,19 @@ def median(got):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_running_counts_agree_with_the_rule(seed):
-    rng, closing, due = np.random.default_rng(seed), IntervalClosing(4, 100, HOUR), 100
+    rng = np.random.default_rng(seed)
+    feeder = Feeder(SiteMap(sites_of(4)).layouts["f"], zone_table("UTC"), 100 * HOUR, HOUR)
+    tables, header, ends = feeder.tables, feeder.header, feeder.tables.members["end"]
     for _ in range(500):
-        closing.hear(
-            rng.integers(4), due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2]))
-        )
+        start, length = header.due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2]))
+        hear(tables, tables.members[rng.integers(4)], start, length)
         while True:
-            passed, overdue = closing.ends >= due + 1, closing.ends <= closing.clock - closing.wait
-            assert closing.is_over == (passed.any() and (passed | overdue).all())
-            if not closing.is_over:
+            passed, overdue = ends >= header.due + 1, ends <= header.clock - header.wait
+            assert is_over(header) == (passed.any() and (passed | overdue).all())
+            if not is_over(header):
                 break
-            closing.recount(due := due + 1)
-    assert due > 150
+            feeder.move_to(header.due + 1)
+    assert header.due > 150
 
 
 def test_a_forecast_waits_two_intervals_for_a_member_and_then_no_more():

@@ -39,7 +39,9 @@ def awkward(seed):
             if rng.random() < 0.02:
                 rows.append((arrival + 5 * step, meter, int(time), 2 * value))
         place = pick([(None, None), (0.0, 0.0), (rng.uniform(-90, 90), rng.uniform(-180, 180))])
-        sites[meter] = Site(pick("ffffg"), *place, feeder_limit_kw=limit)
+        sites[meter] = Site(
+            pick("ffffg"), *place, feeder_limit_kw=limit, limit_kw=pick([None, None, 1.0])
+        )
     settings = Settings(
         pick(list(Emit)),
         pick([Horizon(steps=1), Horizon(seconds=2 * DAY)]),
@@ -76,3 +78,5 @@ def test_awkward_members(seed):
             assert np.isfinite(quantiles).all()
             assert (np.diff(quantiles, axis=0) >= 0).all()
             assert all(0 <= chance <= 1 for chance in record.get("overload_probability") or ())
+            if chances := record.get("overload_probability"):
+                assert max(chances) <= record["any_overload_probability"] <= 1
