@@ -29,12 +29,12 @@ class DemoView(Observer):
         self._median: Path = np.zeros(0)
         self._peak: dict[float, float] = {}
         self._actual = np.full(DAY // STEP, np.nan)
-        self._board = FeederStatuses()
+        self._feeders = FeederStatuses()
 
     def on_result(self, result: Result) -> None:
         self._scores.update(result)
         for status in result.feeders:
-            self._board.put(0, status)
+            self._feeders.put(0, status)
         meter, forecasts, learned = (
             result.names.index(self._meter),
             result.forecasts,
@@ -81,7 +81,7 @@ class DemoView(Observer):
         table = Table("feeder", box=None, padding=(0, 0, 0, 2), header_style="")
         for title in ("meters", "expected peak", "limit", "overload"):
             table.add_column(title, justify="right")
-        feeders = ranked(self._board.all(), 0)
+        feeders = ranked(self._feeders.all(), 0)
         for feeder in feeders[:_FEEDERS]:
             if (outlook := feeder.status.outlook) and (risk := feeder.risk(0)):
                 note = (
@@ -90,7 +90,7 @@ class DemoView(Observer):
                 figures = (
                     f"{risk.peak_kw:.1f} kW",
                     f"{risk.limit_kw:.1f} kW",
-                    f"{risk.probability:.1%}",
+                    f"{risk.any_probability:.1%}",
                 )
                 table.add_row(outlook.feeder, str(outlook.members), *figures, note)
         console.print(

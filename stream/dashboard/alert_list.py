@@ -10,6 +10,7 @@ from metercast.stream.engine.feeders.feeder_records import Alert, AlertType
 from metercast.stream.monitor.feeder_status import FeederStatus
 
 _URGENCY = (
+    AlertType.OUTAGE,
     AlertType.OVERLOAD,
     AlertType.MISPLACED,
     AlertType.OUTSIDE_BAND,
@@ -53,7 +54,7 @@ def _ranked(feeder: FeederStatus, clock: int) -> Iterator[tuple[_Rank, Alert, bo
         urgency, chance, stale = _URGENCY.index(alert.type), 0.0, False
         if alert.type is AlertType.OVERLOAD:
             if risk := feeder.risk(clock):
-                chance = risk.probability or 0
+                chance = risk.any_probability or 0
             elif stale := feeder.is_stale(clock):
                 urgency = len(_URGENCY)
         name = alert.meter or alert.feeder
@@ -69,4 +70,5 @@ def _document(alert: Alert, stale: bool) -> Document:
         "start": alert.start,
         "message": alert.message,
         "stale": stale,
+        "direction": alert.direction,
     }

@@ -12,7 +12,7 @@ from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import DAY
 from metercast.stream.dashboard.feeder_collector import FeederCollector, checked_seconds
 from metercast.stream.dashboard.fleet_queries import FleetQueries
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, MeterStore, kept_levels
+from metercast.stream.dashboard.meter_store import DAILY_NAMES, KEPT_STEPS, MeterStore, kept_levels
 from metercast.stream.engine.feeders.feeder_records import FeederRecord
 from metercast.stream.monitor.feeder_status import FeederStatuses
 
@@ -20,7 +20,7 @@ _Filled = msgspec.Meta(min_length=1)
 _Stamp = Annotated[datetime, msgspec.Meta(tz=True)]
 _Level = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 _Value = Annotated[float, msgspec.Meta(ge=-3e38, le=3e38)]
-_NOTE = msgspec.json.Decoder(FeederRecord)
+_FEEDER_RECORD = msgspec.json.Decoder(FeederRecord)
 _FULL = "showing only the first %s meters; see --max-meters"
 
 log = logging.getLogger(__name__)
@@ -37,9 +37,10 @@ class _LoadRecord(msgspec.Struct):
     l1_median: Annotated[list[_Value], _Filled]
     quantiles: Annotated[dict[_Level, list[_Value]], _Filled]
     warming_up: bool = False
+    mean: list[_Value] | None = None  # the first release wrote none
 
 
-class _PeakRecord(msgspec.Struct):
+class _DailyRecord(msgspec.Struct):
     meter: Annotated[str, _Filled]
     start: _Stamp
     end: _Stamp
@@ -64,10 +65,10 @@ class Collector:
                 kind = msgspec.json.decode(value, type=_Kind).kind
                 if kind == "load":
                     self._take_load(msgspec.json.decode(value, type=_LoadRecord))
-                elif kind == "peak":
-                    self._take_peak(msgspec.json.decode(value, type=_PeakRecord))
+                elif kind in DAILY_NAMES:
+                    self._take_daily(kind, msgspec.json.decode(value, type=_DailyRecord))
                 elif kind in ("feeder", "estimate", "alert"):
-                    self._take_note(_NOTE.decode(value))
+                    self._take_feeder_record(_FEEDER_RECORD.decode(value))
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 self._rejects += 1
                 self._warn_once("skipping messages that are not forecasts; the first: %s", error)
@@ -106,11 +107,14 @@ class Collector:
             "coverage": None,
             "nominal": None,
             "skill": None,
+            "bias": None,
+            **{f"{kind}_coverage": None for kind in DAILY_NAMES},
         }
 
     def _take_load(self, load: _LoadRecord) -> None:
         levels, steps = _levels(load.quantiles), len(load.l1_median)
         lines = [*(load.quantiles[level] for level in levels), load.l1_median]
+        lines.append(load.mean or [np.nan] * steps)
         if any(len(line) != steps for line in lines):
             raise ValueError("its paths differ in length")
         paths = np.array([[line[:KEPT_STEPS] for line in lines]], np.float32)
@@ -120,16 +124,16 @@ class Collector:
         if self._has_room(load.meter):
             self._store.set_forecasts(self._store.admit([load.meter]), fields, levels, paths)
 
-    def _take_peak(self, peak: _PeakRecord) -> None:
-        levels = _levels(peak.quantiles)
-        quantiles = np.array([[peak.quantiles[level] for level in levels]], np.float32)
-        fields = {"start": checked_seconds(peak.start), "end": checked_seconds(peak.end)}
-        fields["warming_up"] = peak.warming_up
-        if self._has_room(peak.meter):
-            self._store.set_peaks(self._store.admit([peak.meter]), fields, levels, quantiles)
+    def _take_daily(self, kind: str, day: _DailyRecord) -> None:
+        levels = _levels(day.quantiles)
+        quantiles = np.array([[day.quantiles[level] for level in levels]], np.float32)
+        fields = {"start": checked_seconds(day.start), "end": checked_seconds(day.end)}
+        fields["warming_up"] = day.warming_up
+        if self._has_room(day.meter):
+            self._store.set_daily(kind, self._store.admit([day.meter]), fields, levels, quantiles)
 
-    def _take_note(self, note: FeederRecord) -> None:
-        if not self._feeders.take(note):
+    def _take_feeder_record(self, record: FeederRecord) -> None:
+        if not self._feeders.take(record):
             self._warn_once(_FULL, self._limit)
 
     def _has_room(self, name: str) -> bool:

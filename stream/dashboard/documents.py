@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.dashboard.fleet_queries import is_silent
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, RecentMeter
+from metercast.stream.dashboard.meter_store import DAILY_NAMES, KEPT_STEPS, RecentMeter
 from metercast.stream.engine.feeders.feeder_records import AlertType, Estimate, Status
 
 Document = dict[str, Any]
@@ -49,9 +49,9 @@ def standing(meter: RecentMeter, status: Status | None) -> Document:
 
 
 def forecast(meter: RecentMeter, status: Status | None) -> Document:
-    head, load, peak = meter.head, None, None
+    head, load = meter.head, None
     if head["steps"]:
-        *quantiles, median = [[number(value) for value in row] for row in meter.paths.tolist()]
+        *quantiles, median, mean = [[*map(number, row)] for row in meter.paths.tolist()]
         load = {
             "kind": "load",
             "meter": meter.name,
@@ -60,20 +60,26 @@ def forecast(meter: RecentMeter, status: Status | None) -> Document:
             "warming_up": bool(head["warming_up"]),
             "truncated": bool(head["steps"] > KEPT_STEPS),
             "l1_median": median,
+            "mean": None if np.isnan(mean[0]) else mean,
             "quantiles": _by_level(head["levels"], quantiles),
-        }
-    if head["peak_end"]:
-        peak = {
-            "kind": "peak",
-            "meter": meter.name,
-            "start": stamp(head["peak_start"]),
-            "end": stamp(head["peak_end"]),
-            "warming_up": bool(head["peak_warming_up"]),
-            "quantiles": _by_level(head["peak_levels"], list(map(number, head["peak"]))),
         }
     own = (each for each in status.estimates if each.meter == meter.name) if status else ()
     estimate = next((each for each in own if is_missing(meter, each)), None)
-    return {"meter": meter.name, "load": load, "peak": peak, "estimate": estimate}
+    daily = {kind: _daily(meter, kind) for kind in DAILY_NAMES}
+    return {"meter": meter.name, "load": load, **daily, "estimate": estimate}
+
+
+def _daily(meter: RecentMeter, kind: str) -> Document | None:
+    if not (day := meter.head[kind])["end"]:
+        return None
+    return {
+        "kind": kind,
+        "meter": meter.name,
+        "start": stamp(day["start"]),
+        "end": stamp(day["end"]),
+        "warming_up": bool(day["warming_up"]),
+        "quantiles": _by_level(day["levels"], list(map(number, day["quantiles"]))),
+    }
 
 
 def history(meter: RecentMeter) -> Document:

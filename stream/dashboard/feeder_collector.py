@@ -31,7 +31,7 @@ class _Feeder:
 
 
 class FeederCollector:
-    """Holds at most `limit` feeders, and the notes of at most as many meters."""
+    """Holds at most `limit` feeders, and the records of at most as many meters."""
 
     def __init__(self, statuses: FeederStatuses, limit: int) -> None:
         self._statuses, self._limit = statuses, limit
@@ -39,30 +39,32 @@ class FeederCollector:
         self._feeder_of: dict[str, str] = {}
         self._changed: set[str] = set()
 
-    def take(self, note: FeederRecord) -> bool:
-        """False if there is no room. Raises `ValueError` for a note that cannot be shown."""
-        _check(note)
-        meter = None if isinstance(note, Outlook) else note.meter
-        for name, held in ((note.feeder, self._feeders), (meter, self._feeder_of)):
+    def take(self, record: FeederRecord) -> bool:
+        """False if there is no room. Raises `ValueError` for a record that cannot be shown."""
+        _check(record)
+        meter = None if isinstance(record, Outlook) else record.meter
+        for name, held in ((record.feeder, self._feeders), (meter, self._feeder_of)):
             if name and name not in held and len(held) >= self._limit:
                 return False
         if meter:
-            if self._feeder_of.get(meter, note.feeder) != note.feeder:  # the sites have changed
+            if self._feeder_of.get(meter, record.feeder) != record.feeder:  # the sites have changed
                 self.forget(meter)
-            self._feeder_of[meter] = note.feeder
-        feeder = self._feeders.setdefault(note.feeder, _Feeder())
-        self._changed.add(note.feeder)
-        if isinstance(note, Outlook):
-            if feeder.outlook and note.start > feeder.outlook.start:
-                feeder.renewal = min(int((note.start - feeder.outlook.start).total_seconds()), DAY)
-            feeder.outlook = note
-        elif isinstance(note, Estimate):
-            feeder.estimates[note.meter] = note
-        elif note.state is AlertState.RAISED:
-            feeder.alerts[note.type, meter] = note
+            self._feeder_of[meter] = record.feeder
+        feeder = self._feeders.setdefault(record.feeder, _Feeder())
+        self._changed.add(record.feeder)
+        if isinstance(record, Outlook):
+            if feeder.outlook and record.start > feeder.outlook.start:
+                feeder.renewal = min(
+                    int((record.start - feeder.outlook.start).total_seconds()), DAY
+                )
+            feeder.outlook = record
+        elif isinstance(record, Estimate):
+            feeder.estimates[record.meter] = record
+        elif record.state is AlertState.RAISED:
+            feeder.alerts[record.type, meter] = record
         else:
-            feeder.alerts.pop((note.type, meter), None)
-            if meter and note.type is AlertType.SILENT:
+            feeder.alerts.pop((record.type, meter), None)
+            if meter and record.type is AlertType.SILENT:
                 feeder.estimates.pop(meter, None)
         return True
 
@@ -90,18 +92,22 @@ def checked_seconds(stamp: datetime) -> int:
     return seconds
 
 
-def _check(note: FeederRecord) -> None:
-    checked_seconds(note.start)
-    if not note.feeder:
+def _check(record: FeederRecord) -> None:
+    checked_seconds(record.start)
+    if not record.feeder:
         raise ValueError("it names no feeder")
-    if isinstance(note, Alert):
-        checked_seconds(note.since)
+    if isinstance(record, Alert):
+        checked_seconds(record.since)
         return
-    if not 0 < note.step <= DAY:
+    if not 0 < record.step <= DAY:
         raise ValueError("its step is out of range")
-    if not note.quantiles or not all(0 < float(level) < 1 for level in note.quantiles):
+    if not record.quantiles or not all(0 < float(level) < 1 for level in record.quantiles):
         raise ValueError("its levels are not between 0 and 1")
-    if isinstance(note, Outlook):
-        paths = [*note.quantiles.values(), *filter(None, [note.overload_probability])]
+    if isinstance(record, Outlook):
+        chances = [*filter(None, [record.overload_probability, record.export_overload_probability])]
+        paths = [*record.quantiles.values(), *chances, *filter(None, [record.mean])]
+        chances.append([record.any_overload_probability or 0])
+        if not all(0 <= chance <= 1 for path in chances for chance in path):
+            raise ValueError("its probabilities are not between 0 and 1")
         if not paths[0] or any(len(path) != len(paths[0]) for path in paths):
             raise ValueError("its paths are empty or differ in length")

@@ -5,6 +5,7 @@ import numpy as np
 from metercast.stream.dashboard import alert_list
 from metercast.stream.dashboard.documents import Document, is_missing, number, stamp
 from metercast.stream.dashboard.meter_store import MeterStore
+from metercast.stream.engine.feeders.feeder_records import AlertType
 from metercast.stream.monitor.feeder_status import FeederStatus
 
 
@@ -16,7 +17,9 @@ def search(feeders: list[FeederStatus], text: str) -> list[FeederStatus]:
 
 def entry(feeder: FeederStatus, clock: int) -> Document:
     outlook, risk = feeder.status.outlook, feeder.risk(clock)
-    if outlook is None:
+    if feeder.has_alert(AlertType.OUTAGE):
+        status = "outage"
+    elif outlook is None:
         status = "waiting"
     elif risk is None:
         status = "stale"
@@ -31,9 +34,14 @@ def entry(feeder: FeederStatus, clock: int) -> Document:
         "members": outlook and outlook.members,
         "reporting": outlook and outlook.reporting,
         "limit_kw": outlook and outlook.limit_kw,
+        "export_limit_kw": outlook and outlook.export_limit_kw,
+        "any_overload_probability": risk and risk.any_probability,
         "overload_probability": risk and risk.probability,
+        "direction": risk and risk.direction,
         "peak_kw": risk and number(risk.peak_kw),
         "peak_start": risk and stamp(risk.peak_start),
+        "trough_kw": risk and number(risk.trough_kw),
+        "trough_start": risk and stamp(risk.trough_start),
         "standing_alerts": len(feeder.status.alerts),
     }
 

@@ -1,4 +1,4 @@
-"""Each meter's recent readings, latest forecast and latest peak, in under 8 KB.
+"""Each meter's recent readings, latest forecast and latest daily records, in under 9 KB.
 
 One thread writes, and takes no lock. A reader copies what it needs, and starts again if a write
 overlapped the copy, so no request can hold the writer up.
@@ -16,6 +16,18 @@ KEPT_READINGS = 288
 KEPT_STEPS = 96
 KEPT_LEVELS = 9
 
+DAILY_NAMES = ("peak", "energy", "trough")
+PATHS = 2  # the L1-median and the mean follow a forecast's quantiles
+
+_DAILY = np.dtype(
+    [
+        ("start", "i8"),
+        ("end", "i8"),  # 0 before the first record
+        ("warming_up", "?"),
+        ("levels", "f8", KEPT_LEVELS),
+        ("quantiles", "f4", KEPT_LEVELS),
+    ]
+)
 HEAD = np.dtype(
     [
         ("readings", "i8"),  # ever added
@@ -26,11 +38,7 @@ HEAD = np.dtype(
         ("steps", "i8"),  # of the whole forecast; 0 before the first
         ("warming_up", "?"),
         ("levels", "f8", KEPT_LEVELS),  # padded with 0
-        ("peak_start", "i8"),
-        ("peak_end", "i8"),  # 0 before the first peak
-        ("peak_warming_up", "?"),
-        ("peak_levels", "f8", KEPT_LEVELS),
-        ("peak", "f4", KEPT_LEVELS),
+        *((name, _DAILY) for name in DAILY_NAMES),
     ]
 )
 _READING = np.dtype([("time", "i8"), ("value", "f4"), ("censored", "?")])
@@ -44,7 +52,7 @@ class RecentMeter(NamedTuple):
     name: str
     head: Any  # a HEAD record
     readings: NDArray[np.void]  # in time order, with corrections applied
-    paths: NDArray[np.float32]  # a row for each level, and the L1-median last
+    paths: NDArray[np.float32]  # a row for each level, the L1-median, and the mean or NaN
 
 
 def unheard(name: str) -> RecentMeter:
@@ -67,7 +75,7 @@ class MeterStore:
         self.heads = np.zeros(0, HEAD)  # the arrays have room to spare
         self.generation = 0  # changes whenever a meter comes or goes
         self._readings = np.zeros((0, KEPT_READINGS), _READING)
-        self._paths = np.zeros((0, KEPT_LEVELS + 1, KEPT_STEPS), np.float32)
+        self._paths = np.zeros((0, KEPT_LEVELS + PATHS, KEPT_STEPS), np.float32)
         self._rows: dict[str, int] = {}
         self._free: list[int] = []
         self._version = 0  # odd during a write
@@ -126,21 +134,23 @@ class MeterStore:
     def set_forecasts(
         self, rows: Rows, fields: Any, levels: Sequence[float], paths: NDArray[np.float32]
     ) -> None:
-        """`paths` is rows × (the kept `levels`, then the L1-median) × the kept steps."""
+        """`paths` is rows × (the kept `levels`, the L1-median, the mean) × the kept steps."""
         with self._writing():
             for field in ("start", "step", "steps", "warming_up"):
                 self.heads[field][rows] = fields[field]
             self.heads["levels"][rows] = _padded(levels)
-            self._paths[rows, : len(levels) + 1, : paths.shape[2]] = paths
+            self._paths[rows, : len(levels) + PATHS, : paths.shape[2]] = paths
 
-    def set_peaks(
-        self, rows: Rows, fields: Any, levels: Sequence[float], quantiles: NDArray[np.float32]
+    def set_daily(
+        self, kind: str, rows: Rows, fields: Any, levels: Sequence[float], quantiles: NDArray[Any]
     ) -> None:
+        """`kind` is one of DAILY_NAMES, and `quantiles` is rows × the kept `levels`."""
         with self._writing():
+            daily = self.heads[kind]
             for field in ("start", "end", "warming_up"):
-                self.heads[f"peak_{field}"][rows] = fields[field]
-            self.heads["peak_levels"][rows] = _padded(levels)
-            self.heads["peak"][rows, : len(levels)] = quantiles
+                daily[field][rows] = fields[field]
+            daily["levels"][rows] = _padded(levels)
+            daily["quantiles"][rows, : len(levels)] = quantiles
 
     def read(self, name: str) -> RecentMeter | None:
         """A consistent copy, for any thread."""
@@ -185,5 +195,5 @@ def _meter(name: str, head: Any, ring: NDArray[np.void], paths: NDArray[np.float
     newest_first = ring[(count - 1 - np.arange(min(count, KEPT_READINGS))) % KEPT_READINGS]
     readings = newest_first[np.unique(newest_first["time"], return_index=True)[1]]
     return RecentMeter(
-        name, head, readings, paths[: np.count_nonzero(head["levels"]) + 1, : head["steps"]]
+        name, head, readings, paths[: np.count_nonzero(head["levels"]) + PATHS, : head["steps"]]
     )

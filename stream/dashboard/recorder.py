@@ -5,9 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metercast.stream.dashboard.meter_store import KEPT_STEPS, MeterStore, Rows, grown, kept_levels
+from metercast.stream.dashboard.meter_store import (
+    KEPT_STEPS,
+    PATHS,
+    MeterStore,
+    Rows,
+    grown,
+    kept_levels,
+)
 from metercast.stream.engine.observer import Observer
-from metercast.stream.engine.results import Result
+from metercast.stream.engine.results import DAILY_KINDS, Result
 
 
 class Recorder(Observer):
@@ -25,16 +32,17 @@ class Recorder(Observer):
         )
         chosen = kept_levels(len(result.levels))
         levels = [result.levels[index] for index in chosen]
-        lines = np.append(chosen, len(result.levels))[:, None]
+        lines = np.append(chosen, len(result.levels) + np.arange(PATHS))[:, None]
         forecasts = _latest(result.forecasts)
         for steps in np.unique(forecasts["steps"]).tolist():
             alike = forecasts[forecasts["steps"] == steps]
             cells = lines * steps + np.arange(min(steps, KEPT_STEPS))
             paths = result.numbers[alike["offset"][:, None, None] + cells]
             self._store.set_forecasts(rows[alike["meter"]] - 1, alike, levels, paths)
-        if len(peaks := _latest(result.peaks)):
-            quantiles = result.numbers[peaks["offset"][:, None] + chosen]
-            self._store.set_peaks(rows[peaks["meter"]] - 1, peaks, levels, quantiles)
+        for kind, name in DAILY_KINDS.items() if len(result.daily) else ():
+            if len(days := _latest(result.of_kind(kind))):
+                quantiles = result.numbers[days["offset"][:, None] + chosen]
+                self._store.set_daily(name, rows[days["meter"]] - 1, days, levels, quantiles)
 
     def on_release(self, engine: int) -> None:
         if engine in self._engines:

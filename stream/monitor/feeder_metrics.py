@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 from metercast.stream.engine.feeders.feeder_records import (
     AlertState,
     AlertType,
+    Direction,
     Estimate,
     FeederRecord,
     Outlook,
@@ -30,14 +31,14 @@ class FeederMetrics(Collector):
         self._estimates = Tally(dict.fromkeys(_METHODS, 0))
         self._raised = Tally(dict.fromkeys(AlertType, 0))
 
-    def count(self, notes: list[FeederRecord]) -> None:
-        for note in notes:
-            if isinstance(note, Outlook):
+    def count(self, records: list[FeederRecord]) -> None:
+        for record in records:
+            if isinstance(record, Outlook):
                 self._forecasts += 1
-            elif isinstance(note, Estimate):
-                self._estimates[note.method] += 1
-            elif note.state is AlertState.RAISED:
-                self._raised[note.type] += 1
+            elif isinstance(record, Estimate):
+                self._estimates[record.method] += 1
+            elif record.state is AlertState.RAISED:
+                self._raised[record.type] += 1
 
     def collect(self) -> Iterator[Metric]:
         clock = self._clock()
@@ -64,6 +65,11 @@ class FeederMetrics(Collector):
                 max((risk.probability or 0 for risk in risks if risk), default=0),
             ),
             (
+                "feeders_in_outage",
+                "Feeders with an outage alert: all their members are silent.",
+                alerts[AlertType.OUTAGE],
+            ),
+            (
                 "misplaced_meters",
                 "Meters that arrive on another partition than their feeder.",
                 alerts[AlertType.MISPLACED],
@@ -76,6 +82,15 @@ class FeederMetrics(Collector):
         for kind in AlertType:
             standing.add_metric([kind.value], alerts[kind])
         yield standing
+        highest = GaugeMetricFamily(
+            "metercast_highest_any_overload_probability",
+            "Highest probability of an overload at any time in a current outlook.",
+            labels=["direction"],
+        )
+        for direction in Direction:
+            own = (risk.any_probability for risk in risks if risk and risk.direction is direction)
+            highest.add_metric([direction.value], max(filter(None, own), default=0))
+        yield highest
 
     def _counters(self) -> Iterator[Metric]:
         yield CounterMetricFamily(
@@ -101,15 +116,21 @@ class FeederMetrics(Collector):
             "Highest probability of an overload in any step of a watched feeder's outlook.",
             labels=["feeder"],
         )
+        any_chance = GaugeMetricFamily(
+            "metercast_watched_any_overload_probability",
+            "Probability of an overload at any time in a watched feeder's outlook.",
+            labels=["feeder"],
+        )
         headroom = GaugeMetricFamily(
             "metercast_watched_headroom_watts",
-            "A watched feeder's limit minus the highest median of its outlook.",
+            "How far the medians of a watched feeder's outlook stay from the nearer limit.",
             labels=["feeder"],
         )
         for name in self._watch:
             risk = feeder.risk(clock) if (feeder := self._statuses.get(name)) else None
             if risk and risk.probability is not None and risk.headroom_kw is not None:
                 chance.add_metric([name], risk.probability)
+                any_chance.add_metric([name], risk.any_probability or 0)
                 headroom.add_metric([name], 1000 * risk.headroom_kw)
         if chance.samples:
-            yield from (chance, headroom)
+            yield from (chance, any_chance, headroom)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from metercast.stream.common.silence import patience
-from metercast.stream.common.sites import Site
+from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.engine.feeders.feeder_records import AlertType, Status
 from metercast.stream.monitor.remaining_risk import RemainingRisk, risk_of
 
@@ -26,20 +26,22 @@ class FeederStatus(NamedTuple):
         return self.status.outlook is not None and self.risk(clock) is None
 
     def is_at_risk(self, clock: int) -> bool:
-        alerted = any(alert.type is AlertType.OVERLOAD for alert in self.status.alerts)
-        return alerted and not self.is_stale(clock)
+        return self.has_alert(AlertType.OVERLOAD) and not self.is_stale(clock)
+
+    def has_alert(self, kind: AlertType) -> bool:
+        return any(alert.type is kind for alert in self.status.alerts)
 
 
 def ranked(feeders: list[FeederStatus], clock: int) -> list[FeederStatus]:
-    """The nearest to an overload first, then those without a limit, then those without a risk."""
+    """The likeliest overload first, then feeders without a limit, then those without a forecast."""
 
     def rank(feeder: FeederStatus) -> tuple[int, float, float, str]:
         name, risk = feeder.status.feeder, feeder.risk(clock)
         if risk is None:
             return 2, 0, 0, name
-        if risk.share is None:
+        if risk.any_probability is None:
             return 1, 0, 0, name
-        return 0, -(risk.probability or 0), -risk.share, name
+        return 0, -risk.any_probability, -(risk.share or 0), name
 
     return sorted(feeders, key=rank)
 
@@ -48,7 +50,7 @@ class FeederStatuses:
     """A source is any number: a feeder's home and the engines of its stray meters each have one."""
 
     def __init__(self, sites: Mapping[str, Site] | None = None) -> None:
-        self.sites = sites or {}
+        self.sites = SiteMap.of(sites)
         self._parts: dict[str, dict[int, FeederStatus]] = {}
         self._merged: dict[str, FeederStatus] = {}
 
@@ -61,7 +63,7 @@ class FeederStatuses:
     def of_meter(self, meter: str) -> FeederStatus | None:
         """Without sites, a meter's feeder is known only while an alert or an estimate names it."""
         if self.sites:
-            return self.get(site.feeder) if (site := self.sites.get(meter)) else None
+            return self.get(found[0][0].name) if (found := self.sites.layouts_of(meter)) else None
         for feeder in self.all():
             named = [each.meter for each in feeder.status.alerts]
             if meter in named or any(each.meter == meter for each in feeder.status.estimates):

@@ -49,11 +49,10 @@ class Statuses:
     def _evict(self, engine: int, names: list[str], gone: set[str]) -> None:
         """A feeder leaves with the last of its meters."""
         sites = self._statuses.sites
-        if not (touched := {sites[meter].feeder for meter in gone if meter in sites}):
-            return
-        alive = {sites[meter].feeder for meter in names if meter in sites}
-        for feeder in touched:
-            if feeder in alive:
-                self._statuses.forget(engine, feeder, gone)
+        touched = {layout.name: layout for meter in gone for layout, _ in sites.layouts_of(meter)}
+        held = set(names) if touched else set()
+        for name, layout in touched.items():
+            if held.isdisjoint(layout.members):
+                self._statuses.drop(engine, name)
             else:
-                self._statuses.drop(engine, feeder)
+                self._statuses.forget(engine, name, gone)

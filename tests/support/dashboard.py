@@ -44,6 +44,11 @@ class Site:
             self._observe(made)
         self._metrics.on_batch(0.0, len(engine))
 
+    def tick(self, now):
+        for made in self.engine.tick(now):
+            self.text += encode(made).text
+            self._observe(made)
+
     def tell(self, names, stamps, *feeders, **fields):
         """A result of the engine that has `names`, with a reading at each meter's stamp."""
         events = [reading(names.index(meter), time, 1.0) for meter, time in stamps.items()]

@@ -5,7 +5,7 @@ import { byLevel, DAY, HOUR, middle, plot, triangle } from "./plot.js";
 
 const heightOf = (width) => (width < 600 ? 270 : 350);
 
-export function drawMeter(history, { load, peak, estimate }, fleet, local, width) {
+export function drawMeter(history, { load, peak, trough, estimate }, fleet, local, width) {
   const step = history.step ?? HOUR / 2;
   const all = history.readings.map((each) => ({ ...each, time: seconds(each.timestamp) }));
   const latest = all.at(-1)?.time;
@@ -23,9 +23,10 @@ export function drawMeter(history, { load, peak, estimate }, fleet, local, width
   const guess = estimate && seconds(estimate.start) <= reach ? byLevel(estimate.quantiles) : [];
   if (guess.length) times.push(seconds(estimate.start));
   const [from, to] = [Math.min(...times), Math.max(...times) + step];
-  const [peakLevel, peakValue] = peak ? middle(byLevel(peak.quantiles)) : [];
+  const extremes = [peak, trough].filter(Boolean).map((day) => [day, ...middle(byLevel(day.quantiles))]);
   const values = [...readings.map(({ value }) => value), ...levels.flatMap(([, path]) => path)];
-  values.push(...(load?.l1_median ?? []), ...guess.map(([, value]) => value), peakValue ?? 0);
+  values.push(...(load?.l1_median ?? []), ...(load?.mean ?? []), ...guess.map(([, value]) => value));
+  values.push(...extremes.map(([, , value]) => value));
   const unit = `${fleet.unit} per ${history.step ? `${amount(step / 60)} min` : "interval"}`;
   const title = "Readings and forecast over time";
   const chart = plot({ width, height: heightOf(width), from, to, step, values, unit, title, local });
@@ -34,9 +35,11 @@ export function drawMeter(history, { load, peak, estimate }, fleet, local, width
   for (const [start, end] of gaps.filter(([, end]) => end > from)) chart.gap(start, end);
   chart.fan(ahead, levels);
   if (load) chart.line("median", ahead, load.l1_median, "L1-median");
-  if (peak && seconds(peak.end) > from && seconds(peak.start) < to) {
-    const label = peakLevel === 0.5 ? "Day's peak (median)" : `Day's peak (${percent(peakLevel, 3)} quantile)`;
-    path("peak", `M${x(seconds(peak.start))},${y(peakValue)}H${x(seconds(peak.end))}`, label);
+  if (load?.mean) chart.line("mean", ahead, load.mean, "Mean");
+  for (const [{ kind, start, end }, level, value] of extremes) {
+    if (seconds(end) <= from || seconds(start) >= to) continue;
+    const label = `Day's ${kind} (${level === 0.5 ? "median" : `${percent(level, 3)} quantile`})`;
+    path(kind, `M${x(seconds(start))},${y(value)}H${x(seconds(end))}`, label);
   }
   chart.actual(readings, "Readings");
   for (const { time, value } of readings.filter(({ censored }) => censored)) {
@@ -49,8 +52,8 @@ export function drawMeter(history, { load, peak, estimate }, fleet, local, width
   return { svgs: [chart.svg], legend: chart.legend() };
 }
 
-// Totals and fan in kW, and below them the probability of an overload in each step.
-export function drawFeeder({ outlook, totals }, local, width) {
+// Totals and fan in kW, and below them the probability of an overload in each step. Export is negative.
+export function drawFeeder({ outlook, totals, direction }, local, width) {
   const { step, limit_kw: limit, overload_probability: chances } = outlook;
   const start = seconds(outlook.start);
   const kW = (energy) => (energy * HOUR) / step;
@@ -60,18 +63,32 @@ export function drawFeeder({ outlook, totals }, local, width) {
   const levels = byLevel(outlook.quantiles).map(([level, path]) => [level, path.map(kW)]);
   const ahead = levels[0][1].map((_, k) => start + k * step);
   const frame = { width, from: past[0]?.time ?? start, to: ahead.at(-1) + step, step, local };
-  const values = [...past.map(({ value }) => value), ...levels.flatMap(([, path]) => path), 1.02 * (limit ?? 0)];
-  const chart = plot({ ...frame, height: heightOf(width) - 40, values, unit: "kW", title: "Total load and forecast" });
+  const values = [...past.map(({ value }) => value), ...levels.flatMap(([, path]) => path)];
+  const exports = direction === "export" || values.some((value) => value < 0);
+  const limits = limit == null ? [] : [["limit", limit, exports ? "Import limit" : "Limit"]];
+  if (exports && outlook.export_limit_kw != null) limits.push(["export-limit", -outlook.export_limit_kw, "Export limit"]);
+  values.push(...limits.map(([, value]) => 1.02 * value));
+  const unit = exports ? "kW (export is negative)" : "kW";
+  const chart = plot({ ...frame, height: heightOf(width) - 40, values, unit, title: "Total load and forecast" });
   chart.fan(ahead, levels);
   const median = levels.find(([level]) => level === 0.5);
   if (median) chart.line("median", ahead, median[1], "Median");
-  if (limit) chart.path("limit", `M${chart.x(frame.from)},${chart.y(limit)}H${chart.x(frame.to)}`, "Limit");
+  if (outlook.mean) chart.line("mean", ahead, outlook.mean.map(kW), "Mean");
+  for (const [className, value, label] of limits) {
+    chart.path(className, `M${chart.x(frame.from)},${chart.y(value)}H${chart.x(frame.to)}`, label);
+  }
   chart.actual(past, "Total");
   if (!chances) return { svgs: [chart.svg], legend: chart.legend() };
 
   const title = "Probability of an overload in each step";
   const risk = plot({ ...frame, height: 84, values: [0.1, ...chances], unit: "Overload", title, format: percent, bare: true });
-  const bars = chances.map((chance, k) => `V${risk.y(chance).toFixed(1)}H${risk.x(ahead[k] + step).toFixed(1)}`);
-  risk.path("chance", `M${risk.x(start)},${risk.y(0)}${bars.join("")}V${risk.y(0)}z`, "Overload probability");
+  const bars = (className, heights, label) => {
+    const tops = heights.map((chance, k) => `V${risk.y(chance).toFixed(1)}H${risk.x(ahead[k] + step).toFixed(1)}`);
+    risk.path(className, `M${risk.x(start)},${risk.y(0)}${tops.join("")}V${risk.y(0)}z`, label);
+  };
+  const reverse = exports ? outlook.export_overload_probability : null;
+  if (reverse) bars("export-chance", reverse, "Overload by export");
+  const forward = chances.map((chance, k) => chance - (reverse?.[k] ?? 0));
+  bars("chance", forward, reverse ? "Overload by import" : "Overload probability");
   return { svgs: [chart.svg, risk.svg], legend: [...chart.legend(), ...risk.legend()] };
 }

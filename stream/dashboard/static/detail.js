@@ -2,21 +2,22 @@
 
 import { drawFeeder, drawMeter } from "./chart.js";
 import { amount, byId, element, fill, percent, seconds, whole } from "./format.js";
-import { alertRow, badge, chance, link, noteRow, STATUS } from "./parts.js";
+import { alertRow, badge, chance, link, noteRow, STATUS, worstFlow } from "./parts.js";
 import { byLevel, middle } from "./plot.js";
 
 const MOST_ROWS = 20; // of alerts, and of estimates
 const METHOD = { kernel: "from its history and its neighbours", field: "from its neighbours" };
+const DAILY = { peak: "Peak", energy: "Energy", trough: "Lowest net load" };
 const WARMING_UP = "The model is still warming up, so its bands are rough.";
 
-function show({ name, status, feeder, sentences, chart, summary = "", rows = [] }) {
+function show({ name, status, feeder, sentences, chart, summary = [], rows = [] }) {
   byId("name").textContent = name;
   badge(byId("status"), status, STATUS[status]);
   fill(byId("parent"), feeder ? [element("span", "", "on ", link("feeder", feeder))] : []);
   byId("note").textContent = sentences.filter(Boolean).join(" ");
   byId("chart").replaceChildren(...(chart?.svgs ?? []));
   fill(byId("legend"), chart?.legend ?? []);
-  byId("peak").textContent = summary;
+  fill(byId("peak"), summary.map((line) => element("p", "", line)));
   fill(byId("notes"), rows);
 }
 
@@ -44,7 +45,13 @@ export function showNothing(name, note) {
 }
 
 export function showMeter(history, forecast, fleet, local) {
-  const { load, peak, estimate } = forecast;
+  const { load, estimate } = forecast;
+  const daily = Object.entries(DAILY)
+    .filter(([kind]) => forecast[kind])
+    .map(([kind, label]) => {
+      const { start, quantiles } = forecast[kind];
+      return `${label} forecast for ${local.day(seconds(start))}: ${spread(quantiles, fleet.unit)}`;
+    });
   show({
     name: history.meter,
     status: history.status,
@@ -56,9 +63,7 @@ export function showMeter(history, forecast, fleet, local) {
       !history.readings.length && "No readings have been seen here.",
     ],
     chart: load || history.readings.length ? drawMeter(history, forecast, fleet, local, byId("chart").clientWidth) : null,
-    summary: peak
-      ? `Peak forecast for ${local.day(seconds(peak.start))}: ${spread(peak.quantiles, fleet.unit)}`
-      : "The day's peak is forecast at local midnight.",
+    summary: daily.length ? daily : ["No daily figure has been forecast yet."],
     rows: [
       ...history.alerts.map((alert) => alertRow(alert, local)),
       ...(estimate ? [estimateRow(estimate, fleet.unit, local)] : []),
@@ -66,11 +71,18 @@ export function showMeter(history, forecast, fleet, local) {
   });
 }
 
-function riskText({ peak_kw: peak, peak_start: start, limit_kw: limit, overload_probability: risk }, local) {
-  if (peak == null) return "";
-  const expected = `Expected peak: ${amount(peak)} kW on ${local.day(seconds(start))} at ${local.hour(seconds(start))}`;
-  if (limit == null || risk == null) return `${expected}. The sites file gives no limit.`;
-  return `${expected}, ${percent(peak / limit, 0)} of the ${amount(limit)} kW limit. Highest overload probability: ${chance(risk)}.`;
+function riskLines(feeder, local) {
+  const { kW, start, limit, isExport } = worstFlow(feeder);
+  if (kW == null) return [];
+  const when = `${local.day(seconds(start))} at ${local.hour(seconds(start))}`;
+  const expected = `Expected peak${isExport ? " export" : ""}: ${amount(kW)} kW on ${when}`;
+  if (feeder.any_overload_probability == null) return [`${expected}. The sites file gives no limit.`];
+  const which = `the ${amount(limit)} kW ${isExport ? "export " : ""}limit`;
+  return [
+    `Chance of an overload at any time: ${chance(feeder.any_overload_probability)}. ` +
+      `In the likeliest interval: ${chance(feeder.overload_probability)}.`,
+    `${expected}, ${limit ? `${percent(kW / limit, 0)} of` : "against"} ${which}.`,
+  ];
 }
 
 export function showFeeder(feeder, fleet, local) {
@@ -89,7 +101,7 @@ export function showFeeder(feeder, fleet, local) {
     status,
     sentences,
     chart: outlook && drawFeeder(feeder, local, byId("chart").clientWidth),
-    summary: riskText(feeder, local),
+    summary: riskLines(feeder, local),
     rows: [
       ...firstRows(feeder.alerts, (alert) => alertRow(alert, local), "alerts"),
       ...firstRows(feeder.estimates, (estimate) => estimateRow(estimate, fleet.unit, local), "estimates"),

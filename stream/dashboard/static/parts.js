@@ -10,9 +10,11 @@ export const STATUS = {
   silent: "Silent",
   at_risk: "At risk",
   stale: "Stale",
+  outage: "Outage",
 };
 const STAMP = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ/g;
 const ALERT = {
+  outage: "Outage",
   overload: "Overload risk",
   misplaced: "Misplaced",
   outside_band: "Outside its band",
@@ -22,6 +24,12 @@ const ALERT = {
 
 // Rounding must not make an overload look impossible or certain.
 export const chance = (share) => (share < 0.001 ? "< 0.1%" : share > 0.999 ? "> 99.9%" : percent(share));
+
+// A feeder's highest expected flow, and its limit, in the direction in which an overload is likelier.
+export function worstFlow(feeder) {
+  if (feeder.direction !== "export") return { kW: feeder.peak_kw, start: feeder.peak_start, limit: feeder.limit_kw };
+  return { kW: Math.max(-feeder.trough_kw, 0), start: feeder.trough_start, limit: feeder.export_limit_kw, isExport: true };
+}
 
 // `kind` is "meter" or "feeder".
 export function link(kind, name, chosen) {
@@ -43,11 +51,12 @@ export function noteRow(className, label, subject, text) {
   return element("li", "", badge(element("span", ""), className, label), subject, element("span", "muted", text));
 }
 
-export function alertRow({ type, meter, feeder, since, message, stale }, local) {
+export function alertRow({ type, meter, feeder, since, message, stale, direction }, local) {
   const subject = meter ? link("meter", meter) : link("feeder", feeder);
   // A message tells of the moment at which the alert was raised. A silence has grown since.
   const told = message?.replace(STAMP, (stamp) => (seconds(stamp) ? local.brief(seconds(stamp)) : stamp));
-  const cause = told && type !== "silent" ? `. When raised: ${told}` : "";
+  const cause = told && type !== "silent" && type !== "outage" ? `. When raised: ${told}` : "";
   const text = `Since ${local.full(seconds(since))}${cause}`;
-  return stale ? noteRow("stale", `${ALERT[type]} (stale)`, subject, text) : noteRow(type, ALERT[type], subject, text);
+  const label = direction === "export" ? "Reverse overload risk" : ALERT[type];
+  return stale ? noteRow("stale", `${label} (stale)`, subject, text) : noteRow(type, label, subject, text);
 }

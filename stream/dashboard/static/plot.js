@@ -50,7 +50,7 @@ function timeTicks(from, to, width, local) {
 export const triangle = (x, y) => `M${x},${y - 6}l4,7h-8z`;
 
 function key(className, label) {
-  const area = ["band", "gap", "chance"].includes(className);
+  const area = ["band", "gap", "chance", "export-chance"].includes(className);
   const d = area ? "M0,0h20v12h-20z" : className === "censored" ? triangle(10, 8) : "M0,6h20";
   return element("li", "", shape("svg", { width: 20, height: 12 }, shape("path", { class: className, d })), label);
 }

@@ -1,7 +1,7 @@
 // Puts the fleet's figures and lists on the page.
 
 import { amount, byId, element, fill, percent, seconds, whole } from "./format.js";
-import { alertRow, badge, chance, link, NONE, statusBadge } from "./parts.js";
+import { alertRow, badge, chance, link, NONE, statusBadge, worstFlow } from "./parts.js";
 
 // `earlier` is a previous answer, from which the rate is measured.
 export function showFleet(fleet, earlier, local) {
@@ -14,11 +14,16 @@ export function showFleet(fleet, earlier, local) {
   const optional = (title, value, format, note, absent) =>
     value == null ? tile(title, NONE, absent) : tile(title, format(value), note);
   const signed = (skill) => (skill > 0 ? "+" : "") + percent(skill);
+  const daily = ["peak", "energy", "trough"]
+    .filter((kind) => fleet[`${kind}_coverage`] != null)
+    .map((kind) => `, ${kind}\u00a0${percent(fleet[`${kind}_coverage`], 0)}`)
+    .join("");
   fill(byId("figures"), [
     tile("Throughput", rate, `${whole(fleet[total])} ${counted}, ${whole(fleet.rejects_total)}\u00a0rejected`),
     optional("Lag", fleet.consumer_lag, whole, "messages not read yet", "no consumer group"),
-    optional("Coverage", fleet.coverage, percent, `nominal ${percent(fleet.nominal)}`, "nothing scored here"),
+    optional("Coverage", fleet.coverage, percent, `nominal ${percent(fleet.nominal)}${daily}`, "nothing scored here"),
     optional("Skill", fleet.skill, signed, "against the baseline; above 0 is better", "nothing scored here"),
+    optional("Bias", fleet.bias, signed, "of the means, against the energy used", "nothing scored here"),
     optional("Active meters", fleet.active_meters, whole, `of ${whole(fleet.meters)}`, `${whole(fleet.meters)} with forecasts`),
     optional("Silent meters", fleet.silent_meters, whole, "by the readings' own time", "needs the readings"),
   ]);
@@ -43,18 +48,21 @@ export function showMeters(page, query, chosen) {
 
 export function showFeeders(page, query, chosen) {
   const cell = (className, content) => element("td", className, content);
-  const row = ({ feeder, status, overload_probability: risk, peak_kw: peak, limit_kw: limit, members, reporting }) =>
-    element(
+  const row = (entry) => {
+    const { feeder, status, any_overload_probability: risk, members, reporting } = entry;
+    const { kW, limit, isExport } = worstFlow(entry);
+    return element(
       "tr",
       "",
       cell("name", link("feeder", feeder, chosen)),
-      cell("", risk == null ? NONE : chance(risk)),
-      cell("wide", peak == null ? NONE : `${amount(peak)} kW`),
+      cell("", risk == null ? NONE : `${isExport ? "export " : ""}${chance(risk)}`),
+      cell("wide", kW == null ? NONE : `${amount(kW)} kW`),
       cell("wide", limit == null ? NONE : `${amount(limit)} kW`),
-      cell("", peak == null || limit == null ? NONE : percent(peak / limit, 0)),
+      cell("", kW == null || !limit ? NONE : percent(kW / limit, 0)),
       cell("wide", members == null || status === "stale" ? NONE : `${whole(reporting)} of ${whole(members)}`),
       cell("", statusBadge(status)),
     );
+  };
   byId("ranking").hidden = !page.total && !query;
   byId("feeder-search").hidden = byId("feeder-pages").hidden = page.total <= page.limit && !query;
   fill(byId("feeders"), page.feeders.map(row));

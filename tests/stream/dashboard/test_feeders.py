@@ -2,6 +2,7 @@ import json
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from metercast.stream.dashboard.collector import Collector
 from metercast.stream.dashboard.meter_store import MeterStore
@@ -57,6 +58,40 @@ def test_feeders_are_ranked_by_probability_and_then_by_share_of_the_limit():
     assert [each["value"] for each in risky["totals"]] == [1, 3]
     assert "?feeder=" in site.get("feeder", 400)["error"]
     assert "'h'" in site.get("feeder", 404, feeder="h")["error"]
+
+
+def test_the_day_s_probability_outranks_the_likeliest_step_and_shrinks_as_steps_pass():
+    site, names = Site(sites=SITES, watch=["f"]), list("axy")
+    spread = replace(outlook("f", NOW, [1] * 4, [0.2] * 4), any_overload_probability=0.51)
+    sharp = replace(outlook("g", NOW, [1] * 4, [0, 0, 0, 0.4]), any_overload_probability=0.4)
+    site.tell(names, {"a": NOW}, status(spread), status(sharp))
+    assert ranking(site) == [("f", "ok"), ("g", "ok")]
+    assert site.metric("highest_any_overload_probability", direction="import") == 0.51
+    site.tell(names, dict.fromkeys("xy", NOW + HOUR))
+    assert ranking(site) == [("g", "ok"), ("f", "ok")]
+    assert site.metric("watched_any_overload_probability", feeder="f") == pytest.approx(0.3)
+
+
+def test_reverse_flow_and_an_outage_reach_the_api_the_view_and_the_metrics():
+    site = Site(sites={"m": Place(export_limit_kw=1.0)}, watch=["m"], deadline=600)
+    site.feed(series(-load(8 * 48)))
+    for seconds in (0, 60):
+        site.tick(MONDAY + 8 * DAY + HOUR + seconds)
+    view, collector = viewing()
+    collector.take_records(site.text.splitlines())
+    for each in (site, view):
+        [entry] = each.get("feeders")["feeders"]
+        assert (entry["status"], entry["direction"], entry["limit_kw"]) == (
+            "outage",
+            "export",
+            None,
+        )
+        assert entry["any_overload_probability"] > 0.99
+        assert alerts(each) == [("outage", "m"), ("overload", "m")]
+    assert site.metric("feeders_in_outage") == 1
+    assert site.metric("highest_any_overload_probability", direction="export") > 0.99
+    headroom = site.metric("watched_headroom_watts", feeder="m")
+    assert headroom == pytest.approx(1000 * (1 + site.get("feeder", feeder="m")["trough_kw"]), 1e-4)
 
 
 def test_an_outlook_that_the_fleet_has_left_behind_is_no_risk():
@@ -166,6 +201,7 @@ def test_a_view_skips_notes_that_it_cannot_show_and_keeps_to_its_limit():
     good = msgspec.to_builtins(outlook("f", NOW))
     bad = [{"step": 0}, {"quantiles": {}}, {"quantiles": {"x": [1, 2]}}, {"feeder": ""}]
     bad += [{"overload_probability": [0]}, {"start": "2024-01-01T00:00:00"}, {"kind": "alert"}]
+    bad += [{"any_overload_probability": 2}, {"mean": [1]}]
     collector.take_records([json.dumps(good | c).encode() for c in [*bad, {}, {"feeder": "g"}]])
     assert collector.summary()["rejects_total"] == len(bad)
     assert ranking(view) == [("f", "ok")]

@@ -1,10 +1,13 @@
 """The page in Chromium."""
 
+import re
 from contextlib import closing
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from metercast.stream.common.settings import Daily
 from metercast.stream.inputs.sites_file import Site as Place
 from metercast.stream.monitor.address import Address
 from metercast.stream.monitor.server import Server
@@ -52,7 +55,7 @@ def test_from_empty_through_warming_up_to_disconnected_and_back(page):
         expect(page.locator("#note")).to_contain_text("2 Jan 2024, 11:30")  # 06:00 UTC
         expect(page.locator("#chart")).to_contain_text("Local time (Asia/Kolkata)")
         expect(page.locator("#chart")).to_contain_text("kWh per 30 min")
-        marks = {"band": 3, "median": 1, "actual": 1, "peak": 1, "gap": 1, "censored": 1}
+        marks = {"band": 3, "median": 1, "mean": 1, "actual": 1, "peak": 1, "gap": 1, "censored": 1}
         assert {mark: page.locator(f"#chart .{mark}").count() for mark in marks} == marks
     expect(page.locator("#state")).to_have_text("Disconnected")
     with serving(site, int(server.url.strip("/").rpartition(":")[2])):
@@ -111,6 +114,27 @@ def test_from_the_ranking_to_a_feeder_and_its_silent_meter_on_a_phone(page):
         page.click("#feeders a")
         expect(page.locator("#status")).to_have_text("Stale")
         expect(page.locator("#note")).to_contain_text("not the present risk")
+
+
+def test_reverse_flow_an_outage_and_the_daily_figures_are_shown(page):
+    sites = {"sun": Place(limit_kw=2.0), "dark": Place("f")}
+    site = Site(sites=sites, daily=tuple(Daily), deadline=600)
+    sun = -np.maximum(4 * np.sin(np.pi * (np.arange(8 * 48) % 48 - 12) / 24), 0)
+    site.feed(series(sun, meter="sun") + series(load(8 * 48 - 6), meter="dark"))
+    for seconds in (0, 60):
+        site.tick(MONDAY + 8 * DAY + seconds)
+    with serving(site) as server:
+        page.goto(server.url + "#feeder=sun")
+        cells = ["sun", re.compile("export .*%"), "8 kW", "2 kW", "400%", "1 of 1", "At risk"]
+        expect(page.locator("#feeders tr").first.locator("td")).to_have_text(cells)
+        expect(page.locator("#feeders tr").last).to_contain_text("Outage")
+        expect(page.locator("#alerts .badge")).to_have_text(["Outage", "Reverse overload risk"])
+        expect(page.locator("#peak")).to_contain_text("Expected peak export: 8 kW")
+        marks = {"export-limit": 1, "export-chance": 1, "mean": 1}
+        assert {mark: page.locator(f"#chart .{mark}").count() for mark in marks} == marks
+        page.goto(server.url + "#meter=sun")
+        expect(page.locator("#peak p")).to_contain_text(["Peak", "Energy", "Lowest net load"])
+        expect(page.locator("#chart .trough")).to_have_count(1)
 
 
 def test_the_live_demo_asks_for_its_token_and_moves(page):

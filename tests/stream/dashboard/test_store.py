@@ -27,7 +27,7 @@ def test_a_reader_never_sees_half_a_write():
 
     def write(number):
         fields = {"start": number, "step": 60, "steps": 4, "warming_up": False}
-        store.set_forecasts(rows, fields, [0.5], np.full((1, 2, 4), number, np.float32))
+        store.set_forecasts(rows, fields, [0.5], np.full((1, 3, 4), number, np.float32))
 
     def keep_writing():
         for number in range(1, 20_000):
