@@ -15,7 +15,7 @@ from metercast.stream.simulation.meters import STEP, kind_of, meter_names, simul
 _LARGEST = 50  # meters on a feeder
 _ALLOWANCE_KW = {"home": 2.5, "solar": 2.5, "shop": 6.0}
 _RESERVE_KW = 10.0  # for the few meters of a small feeder, whose peaks do not average out
-_TIGHT_DAYS, _TIGHT_SHARE = 5, 0.975
+_TIGHT_DAYS, _TIGHT_SHARE = 5, 0.96
 _ORIGIN = 52.0, -1.0
 _STREETS_A_ROW, _STREET_DEGREES, _HOUSE_DEGREES = 40, 0.001, 0.0002
 
@@ -51,7 +51,7 @@ def sites_to_csv(sites: Mapping[str, Site]) -> bytes:
 
 
 def _tight_limit(members: list[int], days: int, seed: int) -> float:
-    """The load that the members really exceed for about an interval a day, up to the day after."""
+    """The load that the members really exceed for about two intervals a day, up to the day after."""
     meters = max(members) + 1
     batches = deque(simulate(meters, days + 1, seed), maxlen=_TIGHT_DAYS)
     energy = np.concatenate([batch.value for batch in batches]).reshape(-1, meters)[:, members]

@@ -45,7 +45,7 @@ def test_the_coverage_shown_is_that_of_run_on_the_saved_readings(tmp_path):
     ]
     latest = {record["feeder"]: record for record in records(replayed, "feeder")}
     for name, chance, _ in table:
-        highest = 100 * max(latest[name]["overload_probability"])
+        highest = 100 * latest[name]["any_overload_probability"]
         assert float(chance) == pytest.approx(highest, abs=0.06)
 
 
