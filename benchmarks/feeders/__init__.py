@@ -1,1 +1,1 @@
-"""Feeder totals, estimates and alerts on real homes, and their cost."""
+"""Feeder totals, overload risk, estimates and alerts on real networks, and their cost."""

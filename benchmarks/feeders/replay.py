@@ -1,71 +1,83 @@
-"""The London homes of 2013 as two feeders of 20, through the real engine."""
+"""A group of meters as one feeder, through the real engine."""
 
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from benchmarks.accuracy.data import SLOTS, SOURCES, STEP, Dataset, load
+from benchmarks.feeders.networks import MeterGroup
+from metercast.stream.common.alert_options import AlertOptions
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import DEFAULT_LEVELS, Emit, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.feeders.feeder_records import Alert, Estimate, Outlook
+from metercast.stream.engine.feeders.feeder_records import (
+    Alert,
+    AlertState,
+    AlertType,
+    Estimate,
+    Outlook,
+)
 
-LEVELS = (*DEFAULT_LEVELS, 0.99, 0.999)
-_YEAR = np.array(["2013", "2014"], "M8[s]").astype(np.int64)
-
-
-def london(folder: Path) -> dict[str, Dataset]:
-    data = load(folder, SOURCES["london_homes"])
-    kept = slice(*np.searchsorted(data.times, _YEAR))
-    return {
-        label: replace(
-            data, names=data.names[rows], times=data.times[kept], values=data.values[rows, kept]
-        )
-        for label, rows in (("first 20", slice(20)), ("other 20", slice(20, 40)))
-    }
+LEVELS = (0.001, 0.01, *DEFAULT_LEVELS, 0.99, 0.999)
+BAND = slice(2, -2)  # the default levels among them
 
 
 @dataclass
 class Replay:
-    """Tables are [..., time, level], NaN where there is no record."""
+    """Tables are [..., time] or [..., time, level], with NaN where there is no record."""
 
+    group: MeterGroup
     total: np.ndarray  # the feeder's forecast from the midnight before
     chance: np.ndarray  # of an overload, likewise
-    own: np.ndarray  # each meter's
+    any_chance: np.ndarray  # of one in the day that starts then
+    own: np.ndarray  # each meter's forecast
     estimated: np.ndarray
     alerts: list[Alert] = field(default_factory=list)
 
+    def episodes(self, kind: AlertType) -> list[tuple[str | None, int, int]]:
+        """Each alert's meter, and the indices of its beginning and its end."""
+        began, ended = {}, []
+        for alert in self.alerts:
+            if alert.type is kind:
+                at = self.group.index_of(alert.start.timestamp())
+                if alert.state is AlertState.RAISED:
+                    began[alert.meter] = at
+                else:
+                    ended.append((alert.meter, began.pop(alert.meter), at))
+        return ended + [(meter, at, len(self.group.times)) for meter, at in began.items()]
 
-def replay(data: Dataset, values: np.ndarray, limit_kw: float | None = None) -> Replay:
-    """Run `--emit day` without weather on these values in place of the data's."""
-    settings = Settings(emit=Emit.DAY, levels=LEVELS, zone=data.source.zone)
-    engine = Engine(settings, sites=dict.fromkeys(data.names, Site("f", feeder_limit_kw=limit_kw)))
-    shape = (len(data.names), len(data.times) + 2 * SLOTS, len(LEVELS))
+
+def replay(
+    group: MeterGroup,
+    values: np.ndarray | None = None,
+    limit_kw: float | None = None,
+    alerts: AlertOptions | None = None,
+) -> Replay:
+    """Run `--emit day` without weather, on these values in place of the group's if given."""
+    settings = Settings(Emit.DAY, levels=LEVELS, zone=group.zone, alerts=alerts or AlertOptions())
+    engine = Engine(settings, sites=dict.fromkeys(group.names, Site("f", feeder_limit_kw=limit_kw)))
+    end, period = len(group.times), group.period
+    shape = (len(group.names), end + 2 * period, len(LEVELS))
     own, estimated = np.full((2, *shape), np.nan, np.float32)
-    found = Replay(np.full(shape[1:], np.nan), np.full(shape[1], np.nan), own, estimated)
-    for result in engine.process(readings(data.names, data.times, values)):
+    total, (chance, any_chance) = np.full(shape[1:], np.nan), np.full((2, shape[1]), np.nan)
+    raised = []
+    batch = readings(group.names, group.times, group.values if values is None else values)
+    for result in engine.process(batch):
         for row, forecast in enumerate(result.forecasts):
-            meter, at = data.names.index(result.names[forecast["meter"]]), forecast["start"]
-            own[meter, index_of(data, at) :][:SLOTS] = result.paths(row)[0].T
-        for note in result.notes:
-            at = index_of(data, note.start.timestamp())
-            if isinstance(note, Outlook):
-                found.total[at : at + SLOTS] = np.transpose(list(note.quantiles.values()))
-                found.chance[at : at + SLOTS] = note.overload_probability or np.nan
-            elif isinstance(note, Estimate):
-                estimated[data.names.index(note.meter), at] = list(note.quantiles.values())
+            meter = group.names.index(result.names[forecast["meter"]])
+            own[meter, group.index_of(forecast["start"]) :][:period] = result.paths(row)[0].T
+        for record in result.notes:
+            at = group.index_of(record.start.timestamp())
+            if isinstance(record, Outlook):
+                total[at : at + period] = np.transpose(list(record.quantiles.values()))
+                chance[at : at + period] = record.overload_probability
+                any_chance[at] = record.any_overload_probability
+            elif isinstance(record, Estimate):
+                estimated[group.names.index(record.meter), at] = list(record.quantiles.values())
             else:
-                found.alerts.append(note)
-    end = len(data.times)
-    return Replay(
-        found.total[:end], found.chance[:end], own[:, :end], estimated[:, :end], found.alerts
-    )
-
-
-def index_of(data: Dataset, time: float) -> int:
-    return int(time - data.times[0]) // STEP
+                raised.append(record)
+    tables = total[:end], chance[:end], any_chance[:end], own[:, :end], estimated[:, :end]
+    return Replay(group, *tables, raised)
 
 
 def readings(names: list[str], times: np.ndarray, values: np.ndarray) -> Readings:

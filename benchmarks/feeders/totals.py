@@ -1,70 +1,64 @@
-"""The day-ahead forecast of the total, its tails, and what missing members do to it."""
+"""The day-ahead forecast of the total, its two tails, and what missing members do to it."""
+
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
-from benchmarks.accuracy.data import SLOTS, Dataset
-from benchmarks.accuracy.scoring import LEVELS as BODY
-from benchmarks.accuracy.scoring import MEDIAN, WARM_UP_DAYS, Forecasts, Score, pinball, score
-from benchmarks.feeders.replay import LEVELS, Replay, replay
+from benchmarks.accuracy.scoring import pinball
+from benchmarks.feeders.replay import BAND, LEVELS, Replay, replay
+from metercast.stream.common.settings import DEFAULT_LEVELS
 
-_TOP = len(BODY) - 1
-SCORED = slice(WARM_UP_DAYS * SLOTS, None)
-
-
-def score_total(data: Dataset, found: Replay) -> Score:
-    """On the intervals in which every home has a reading."""
-    index = np.flatnonzero(np.isfinite(found.total[:, 0]))
-    return score(data.values.sum(axis=0)[None], [Forecasts(index, found.total[index, : len(BODY)])])
+TOTAL_HEAD = ["Feeder", "Ratio", "Coverage", "Under 0.001", "Under 0.01", "Over 0.99", "Over 0.999"]
+MISSING_HEAD = ["Feeder", "Missing", "Loss", "Width", "Coverage", "Coverage of the estimates"]
+_BASELINE_DAYS = 28
 
 
-def tail_rows(label: str, data: Dataset, found: Replay) -> list[list[str]]:
-    truth, quantiles = data.values.sum(axis=0)[SCORED], found.total[SCORED]
-    known = np.isfinite(truth + quantiles[:, 0])
-    truth, quantiles = truth[known], quantiles[known]
-    centre, rows = quantiles[:, MEDIAN], []
-    both_sides = (quantiles[:, _TOP] - quantiles[:, 0]) / 2
-    for column in range(len(BODY), len(LEVELS)):
-        factor = ndtri(LEVELS[column]) / ndtri(BODY[_TOP])
-        bounds = (
-            quantiles[:, column],
-            centre + factor * both_sides,
-            centre + factor * (quantiles[:, _TOP] - centre),
-        )
-        shares = [f"{100 * np.mean(truth > bound):.2f} %" for bound in bounds]
-        rows.append([label, f"{LEVELS[column]:g}", *shares, f"{len(truth):,}"])
-    return rows
+def total_row(found: Replay) -> list[str]:
+    """The baseline gives the quantiles of the same time of day over the last four weeks."""
+    group, total = found.group, found.group.total
+    index = group.days.ravel()
+    past = total[index[:, None] - group.period * np.arange(1, _BASELINE_DAYS + 1)]
+    known = np.isfinite(total[index] + found.total[index, 0]) & (np.isfinite(past).sum(axis=1) > 6)
+    truth, ours = total[index[known]], found.total[index[known]]
+    baseline = np.nanquantile(past[known], DEFAULT_LEVELS, axis=1).T
+    beyond = [
+        np.mean(truth < ours[:, k] if level < 0.5 else truth > ours[:, k])
+        for k, level in enumerate(LEVELS)
+        if level not in DEFAULT_LEVELS
+    ]
+    return [
+        group.label,
+        f"{pinball(truth, ours[:, BAND]) / pinball(truth, baseline):.3f}",
+        f"{coverage(truth, ours):.3f}",
+        *(f"{100 * share:.2f} %" for share in beyond),
+    ]
 
 
-def total_row(label: str, data: Dataset, found: Replay) -> list[str]:
-    result = score_total(data, found)
-    return [label, f"{result.ratio:.3f}", f"{result.coverage:.3f}", f"{result.outcomes:,}"]
-
-
-def missing_rows(label: str, data: Dataset, whole: Replay) -> list[list[str]]:
-    """Against the forecasts that had every home, on the intervals that lacked some."""
-    silent, unmetered = data.values.copy(), data.values.copy()
-    weeks = np.arange(len(data.times)) // (7 * SLOTS)
+def missing_rows(whole: Replay) -> Iterator[list[str]]:
+    """Against the forecasts that had every member, on the intervals that lacked some."""
+    group, truth = whole.group, whole.group.total
+    silent, odd, even = (group.values.copy() for _ in range(3))
+    weeks = np.arange(len(group.times)) // (7 * group.period)
     for turn in range(4):
         silent[turn::4, weeks % 16 == 4 * turn + 3] = np.nan
-    unmetered[::2] = np.nan
-    truth, rows = data.values.sum(axis=0), []
-    for case, values in (("5 silent, one week in four", silent), ("10 unmetered", unmetered)):
-        found, hidden = replay(data, values), np.isnan(values) & np.isfinite(data.values)
+    odd[::2] = even[1::2] = np.nan
+    cases = {"A quarter silent": silent, "Odd ones unmetered": odd, "Even ones unmetered": even}
+    for case, values in cases.items():
+        found, hidden = replay(group, values), np.isnan(values) & np.isfinite(group.values)
         scored = hidden.any(axis=0) & np.isfinite(truth + found.total[:, 0])
-        scored[: SCORED.start] = False
-        ours, full = (each.total[scored, : len(BODY)] for each in (found, whole))
-        width = (ours[:, _TOP] - ours[:, 0]).mean() / (full[:, _TOP] - full[:, 0]).mean()
+        scored[: group.days[0, 0]] = False
+        ours, full = (each.total[scored, BAND] for each in (found, whole))
         hidden &= scored & np.isfinite(found.estimated[..., 0])
         figures = (
             pinball(truth[scored], ours) / pinball(truth[scored], full),
-            width,
-            coverage(truth[scored], ours),
-            coverage(data.values[hidden], found.estimated[hidden]),
+            np.ptp(ours, axis=1).mean() / np.ptp(full, axis=1).mean(),
+            coverage(truth[scored], found.total[scored]),
+            coverage(group.values[hidden], found.estimated[hidden]),
         )
-        rows.append([label, case, *(f"{figure:.2f}" for figure in figures)])
-    return rows
+        yield [group.label, case, *(f"{figure:.2f}" for figure in figures)]
 
 
 def coverage(truth: np.ndarray, quantiles: np.ndarray) -> float:
-    return float(np.mean((quantiles[:, 0] <= truth) & (truth <= quantiles[:, _TOP])))
+    """Of the 5-95 % band, given quantiles at LEVELS."""
+    band = quantiles[:, BAND]
+    return float(np.mean((band[:, 0] <= truth) & (truth <= band[:, -1])))

@@ -51,7 +51,7 @@ def sites_to_csv(sites: Mapping[str, Site]) -> bytes:
 
 
 def _tight_limit(members: list[int], days: int, seed: int) -> float:
-    """The load that the members really exceed for about two intervals a day, up to the day after."""
+    """The load that the members exceed for about two intervals a day, up to the day after."""
     meters = max(members) + 1
     batches = deque(simulate(meters, days + 1, seed), maxlen=_TIGHT_DAYS)
     energy = np.concatenate([batch.value for batch in batches]).reshape(-1, meters)[:, members]
