@@ -24,7 +24,7 @@ from metercast.stream.common.settings import DAY, Settings
 from metercast.stream.common.weather_lookup import look_up, mean_over
 from metercast.stream.common.zones import from_wall, position_of, to_wall
 from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_driver import History, scores_days
+from metercast.stream.engine.meters.model_driver import History
 from metercast.stream.engine.meters.model_inputs import (
     Environment,
     Workspace,
@@ -38,7 +38,6 @@ class BlendChoices(NamedTuple):
 
     logits: np.ndarray
     band_logits: np.ndarray
-    scores_days: bool
 
 
 class BlendDriver:
@@ -46,7 +45,7 @@ class BlendDriver:
 
     def __init__(self, settings: Settings, without: int) -> None:
         logits = logits_of(settings.levels), logits_of(plan.BAND_LEVELS)
-        self._choices, self._without = BlendChoices(*logits, scores_days(settings)), without
+        self._choices, self._without = BlendChoices(*logits), without
 
     def new_buffer(self, period: int) -> np.ndarray:
         return _empty_buffer(period, self._without).copy()
@@ -76,7 +75,7 @@ def _execute(
     actions: np.ndarray,
     mine: np.ndarray,
     entries: np.ndarray,
-    all_errors: np.ndarray,
+    all_errors: np.ndarray | None,
     environment: Environment,
     workspace: Workspace,
     numbers: np.ndarray,
@@ -84,8 +83,8 @@ def _execute(
     for index in range(len(actions)):
         action = actions[index]
         if mine[index] and action.kind < plan.DUPLICATE:
-            entry, errors = entries[action.meter], all_errors[action.meter]
-            _carry_out(choices, action, entry, errors, environment, workspace, numbers)
+            entry = entries[action.meter]
+            _carry_out(choices, action, entry, all_errors, environment, workspace, numbers)
 
 
 @inner
@@ -93,21 +92,24 @@ def _carry_out(
     choices: BlendChoices,
     action: Any,
     entry: Any,
-    errors: Any,
+    all_errors: np.ndarray | None,
     environment: Environment,
     workspace: Workspace,
     numbers: np.ndarray,
 ) -> None:
+    """Where `all_errors` is None, the code for the energy and the trough is not even compiled."""
     if action.kind == plan.START:
         _start(action, entry, environment, workspace.scratch)
         return
     model, region = open_model(entry.address, environment.holidays), entry.region
     if action.kind in (plan.LEARN, plan.REVISE):
         reading = _reading_of(action, model.state.period, region, environment)
-        if choices.scores_days and day_errors.closes_day(errors, model.state, reading.position):
-            _look_up_today(model, action.step, region, environment, workspace)
-            weather = workspace.temperature, workspace.irradiance
-            score_day(model, errors, reading, weather, workspace.scratch)
+        if all_errors is not None:
+            errors = all_errors[action.meter]
+            if day_errors.closes_day(errors, model.state, reading.position):
+                _look_up_today(model, action.step, region, environment, workspace)
+                weather = workspace.temperature, workspace.irradiance
+                score_day(model, errors, reading, weather, workspace.scratch)
         _learn(model, action, reading, workspace.scratch)
         return
     steps = action.steps
@@ -121,7 +123,16 @@ def _carry_out(
         workspace.irradiance[:steps],
         choices.band_logits if action.kind == plan.BAND else choices.logits,
     )
-    _predict(model, errors, action, request, workspace.scratch, numbers)
+    action.warming_up = is_warming_up(model.state)
+    work, out = workspace.scratch, numbers[action.where : action.where + len(request.logits)]
+    if action.kind in (plan.PREDICT, plan.BAND):
+        rows = len(request.logits) + plan.PATH_ROWS * (action.kind == plan.PREDICT)
+        forecast(model, request, work, view(numbers, 4 * action.where, (rows, steps), np.float32))
+    elif action.kind == plan.PEAK:
+        forecast_peak(model, request, work, out)
+    elif all_errors is not None:
+        figure = day_errors.ENERGY if action.kind == plan.ENERGY else day_errors.TROUGH
+        forecast_day(model, all_errors[action.meter], figure, request, work, out)
 
 
 @inner
@@ -177,21 +188,3 @@ def _learn(model: Model, action: Any, reading: Reading, scratch: np.ndarray) -> 
     action.replaced = value_at(model, reading.position) if is_revision else np.nan
     if not learn(model, reading, scratch):
         action.kind = plan.ABSURD
-
-
-@inner
-def _predict(
-    model: Model, errors: Any, action: Any, request: Request, work: np.ndarray, numbers: np.ndarray
-) -> None:
-    action.warming_up = is_warming_up(model.state)
-    levels = len(request.logits)
-    if action.kind in (plan.PREDICT, plan.BAND):
-        rows = levels + plan.PATH_ROWS * (action.kind == plan.PREDICT)
-        out = view(numbers, 4 * action.where, (rows, action.steps), np.float32)
-        forecast(model, request, work, out)
-    elif action.kind == plan.PEAK:
-        forecast_peak(model, request, work, numbers[action.where : action.where + levels])
-    else:
-        figure = day_errors.ENERGY if action.kind == plan.ENERGY else day_errors.TROUGH
-        quantiles = numbers[action.where : action.where + levels]
-        forecast_day(model, errors, figure, request, work, quantiles)

@@ -34,7 +34,7 @@ from metercast.stream.common.settings import DAY, Settings
 from metercast.stream.common.weather_lookup import mean_over
 from metercast.stream.common.zones import from_wall, position_of, to_wall
 from metercast.stream.engine.meters import plan
-from metercast.stream.engine.meters.model_driver import History, scores_days
+from metercast.stream.engine.meters.model_driver import History
 from metercast.stream.engine.meters.model_inputs import (
     Environment,
     Workspace,
@@ -51,7 +51,6 @@ class KernelChoices(NamedTuple):
     logits: np.ndarray
     band_levels: np.ndarray
     grid_levels: np.ndarray
-    scores_days: bool
 
 
 class KernelDriver:
@@ -67,7 +66,6 @@ class KernelDriver:
             np.log(levels / (1 - levels)).astype(np.float32),
             np.array(plan.BAND_LEVELS),
             np.array(GRID),
-            scores_days(settings),
         )
 
     def new_buffer(self, period: int) -> np.ndarray:
@@ -93,7 +91,7 @@ def _execute(
     actions: np.ndarray,
     mine: np.ndarray,
     entries: np.ndarray,
-    all_errors: np.ndarray,
+    all_errors: np.ndarray | None,
     environment: Environment,
     workspace: Workspace,
     numbers: np.ndarray,
@@ -102,19 +100,20 @@ def _execute(
         action = actions[index]
         if not mine[index] or action.kind >= plan.DUPLICATE:
             continue
-        entry, errors = entries[action.meter], all_errors[action.meter]
+        entry = entries[action.meter]
         if action.kind == plan.START:
             _start(action, entry, environment.zone)
             continue
         window, region = open_window(entry.address), entry.region
         if action.kind in (plan.LEARN, plan.REVISE):
             position = position_of(environment.zone, action.time, action.step)
-            # A day that ends with this reading is scored once that is stored.
-            day = window.state.today
-            is_over = choices.scores_days and day_errors.closes_day(errors, window.state, position)
+            day, had_readings = window.state.today, window.state.readings > 0
             _learn(window, action, position, region, environment)
-            if is_over:
-                _score_day(choices, window, errors, day, environment.holidays)
+            if all_errors is not None:
+                errors = all_errors[action.meter]
+                is_over = window.state.last >= (day + 1) * window.state.period - 1
+                if is_over and had_readings and errors.day != day:
+                    _score_day(choices, window, errors, day, environment.holidays)
             continue
         place_steps(action, environment.zone, window.state.period, workspace)
         action.warming_up = is_warming_up(window.state)
@@ -124,10 +123,15 @@ def _execute(
         positions, out = workspace.positions[: action.steps], numbers[action.where :]
         if action.kind in (plan.PREDICT, plan.BAND):
             _predict_steps(choices, window, action, positions, region, environment, out)
-        else:
-            day = positions[0] // window.state.period
-            target = _target(window, day, positions[0], action.as_of, region, environment)
-            _predict_day(choices, window, errors, action, target, out)
+            continue
+        day = positions[0] // window.state.period
+        target = _target(window, day, positions[0], action.as_of, region, environment)
+        if action.kind == plan.PEAK or window.state.period == 1:  # then the day is its one reading
+            found = forecast_figure(window, choices.estimator, target, HIGHEST, choices.levels)
+            for level in range(len(found)):
+                out[level] = _possible(window, found[level])
+        elif all_errors is not None:
+            _predict_calibrated(choices, window, all_errors[action.meter], action, target, out)
 
 
 @inner
@@ -209,7 +213,7 @@ def _predict_steps(
 
 
 @compiled
-def _predict_day(
+def _predict_calibrated(
     choices: KernelChoices,
     window: DayWindow,
     errors: Any,
@@ -217,12 +221,7 @@ def _predict_day(
     target: Target,
     out: np.ndarray,
 ) -> None:
-    """The peak is the paper's estimate as it is. The energy and the trough are calibrated."""
-    if action.kind == plan.PEAK or window.state.period == 1:
-        found = forecast_figure(window, choices.estimator, target, HIGHEST, choices.levels)
-        for level in range(len(found)):
-            out[level] = _possible(window, found[level])
-        return
+    """Forecast the energy or the trough. Unlike the peak, they are calibrated."""
     is_energy = action.kind == plan.ENERGY
     raw, figure = scratch(LEVELS, np.float32), TOTAL if is_energy else LOWEST
     length = action.steps / window.state.period if is_energy else 1.0  # 1 unless clocks change

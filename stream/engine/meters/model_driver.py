@@ -4,7 +4,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from metercast.stream.common.settings import Daily, Settings
 from metercast.stream.engine.meters.model_inputs import Environment, Workspace
 
 # Where compiled code finds a meter's buffer, and which weather region the meter is in.
@@ -37,14 +36,12 @@ class ModelDriver(Protocol):
         actions: np.ndarray,
         mine: np.ndarray,
         entries: np.ndarray,
-        day_errors: np.ndarray,
+        day_errors: np.ndarray | None,
         environment: Environment,
         workspace: Workspace,
         numbers: np.ndarray,
     ) -> None:
-        """Carry out the actions that `mine` marks. `entries` and `day_errors` are by meter."""
+        """Carry out the actions that `mine` marks. `entries` and `day_errors` are by meter.
 
-
-def scores_days(settings: Settings) -> bool:
-    """Whether the models must score each day, which only the energy and the trough need."""
-    return Daily.ENERGY in settings.daily or Daily.TROUGH in settings.daily
+        Without `day_errors`, no day is scored and no action may be an ENERGY or a TROUGH.
+        """

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metercast.models.load.day_errors import DAY_ERRORS
-from metercast.stream.common.settings import Settings
+from metercast.stream.common.settings import Daily, Settings
 from metercast.stream.common.thread_pool import share_count, share_out
 from metercast.stream.common.zones import period_of
 from metercast.stream.engine.meters.model_driver import ENTRY, History
@@ -24,6 +24,7 @@ class ModelStore:
 
     def __init__(self, settings: Settings, without: int = 0) -> None:
         self.driver = driver_for(settings, without)
+        self._scores_days = Daily.ENERGY in settings.daily or Daily.TROUGH in settings.daily
         self._buffers: dict[int, np.ndarray] = {}
         self._entries = np.zeros(0, ENTRY)
         self._day_errors = np.zeros(0, DAY_ERRORS)
@@ -76,7 +77,7 @@ class ModelStore:
             actions[index]["where"] = buffer.ctypes.data
         workspaces = self._workspaces_for(actions, threads)
         shares = _assign(actions, share_count(threads))
-        meters = self._entries, self._day_errors
+        meters = self._entries, self._day_errors if self._scores_days else None
 
         def work(share: int, thread: int) -> None:
             mine = shares == share
