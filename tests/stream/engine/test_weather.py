@@ -14,7 +14,7 @@ from metercast.stream.common.weather import (
     Weather,
     WeatherRows,
 )
-from metercast.stream.common.weather_lookup import look_up, look_up_steps
+from metercast.stream.common.weather_lookup import look_up, look_up_steps, mean_over
 
 HOUR, T0 = 3600, 1_700_006_400
 REGIONS = {"n": "north", "s": "south"}
@@ -136,3 +136,42 @@ def test_a_limit_forgets_the_oldest_rows_of_every_region():
     assert weather.forgotten + len(weather.table) == 1500
     np.testing.assert_equal(look(weather, "n", [0, 480], 0)[0], [np.nan, 48])
     np.testing.assert_equal(look(weather, "s", [0, 480], 0)[0], [np.nan, -48])
+
+
+def sunny(hours, values, issued=UNDATED, weather=None):
+    weather, count = weather or Weather(), len(hours)
+    times, nothing = T0 + (HOUR * np.array(hours)).astype(np.int64), np.full(count, np.nan)
+    columns = np.zeros(count, np.int32), times, np.full(count, issued), nothing, np.float32(values)
+    weather.add(WeatherRows([""], *columns))
+    return weather
+
+
+@pytest.mark.parametrize(
+    ("hours", "start", "step", "expected"),
+    [
+        ([0, 1, 2], 1, 1, 100),  # stamped like the readings
+        ([0, 1, 2], 2, 1, 400),
+        ([0.5, 1.5, 2.5], 1, 1, 100),  # means of an hour, stamped at its middle
+        ([0, 1, 2], 1, 0.5, 175),
+        ([0, 1, 2], 0, 2, 150),
+        ([0, 24, 48], 24, 24, 100),
+        ([0, 1, 2], 9, 1, np.nan),
+    ],
+)
+def test_irradiance_is_the_mean_over_a_step(hours, start, step, expected):
+    table = sunny(hours, [0, 100, 400]).irradiance.table
+    found = mean_over(table, 0, T0 + start * HOUR, int(step * HOUR), T0)
+    assert found == pytest.approx(expected, nan_ok=True)
+
+
+def test_each_field_keeps_its_own_rows_and_issues():
+    weather = Weather()
+    add(weather, [("", 0, None, 7), ("", 1, None, 8)])
+    sunny([0, 1], [10, 20], T0 - HOUR, weather)
+    later = Weather()
+    later.extend(weather)
+    later.extend(sunny([0, 1], [30, 40], T0))
+    assert later.given
+    assert later.temperature.table["value"].tolist() == [7, 8]
+    seen = [mean_over(later.irradiance.table, 0, T0, HOUR, T0 - back * HOUR) for back in (2, 1, 0)]
+    assert seen == pytest.approx([np.nan, 10, 30], nan_ok=True)
