@@ -99,7 +99,9 @@ class StoredPartition:
         for messages in read_range(consumer, place, 0, self.end):
             for key, value in zip(messages.keys, messages.values, strict=True):
                 if value:
-                    latest[key or b""] = value
+                    # The client's thread allocated the value. Only a copy made on this thread
+                    # leaves memory behind that the models can use.
+                    latest[key or b""] = bytes(memoryview(value))
                 else:
                     latest.pop(key or b"", None)
             yield bool(messages.keys)
