@@ -1,6 +1,5 @@
 """Time per reading and memory as the fleet grows a hundredfold."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,41 +8,25 @@ from benchmarks.speed import data, fleets
 from benchmarks.speed.memory import in_new_process, resident
 from benchmarks.speed.options import Options
 from benchmarks.speed.report import at_most, check, megabytes, micros, section
-from metercast.stream.common.settings import Emit
 
 
 class Cost(NamedTuple):
     meters: int
     seconds: float  # a reading
-    output: float  # bytes a reading
     memory: float  # bytes a meter
 
 
-class Costs(NamedTuple):
-    by_size: list[Cost]
-    daily: Cost  # the middle fleet with `--emit day`
-    idle: int  # RSS of a process with a handful of meters
-
-
-def _measure(values: np.ndarray, sizes: tuple[int, int, int]) -> Costs:
-    entrants = [fleets.WarmFleet(values, meters) for meters in sizes]
-    entrants.append(fleets.WarmFleet(values, sizes[1], Emit.DAY))
-    idle, memory = resident(), []
+def _measure(values: np.ndarray, sizes: tuple[int, int, int]) -> list[Cost]:
+    entrants, memory = [fleets.WarmFleet(values, meters) for meters in sizes], []
     for fleet in entrants:
         before = resident()
         fleet.populate()
         memory.append((resident() - before) / (fleet.meters - len(values)))
     fleets.race(entrants)
-    *by_size, daily = (
-        Cost(fleet.meters, fleet.seconds_per_reading, fleet.bytes_per_reading, size)
+    return [
+        Cost(fleet.meters, fleet.seconds_per_reading, size)
         for fleet, size in zip(entrants, memory, strict=True)
-    )
-    return Costs(by_size, daily, idle)
-
-
-@cache
-def costs(options: Options) -> Costs:
-    return in_new_process(_measure, data.series(options), options.fleets)
+    ]
 
 
 def _memory(cost: Cost) -> str:
@@ -51,7 +34,7 @@ def _memory(cost: Cost) -> str:
 
 
 def run(options: Options) -> str:
-    small, *larger = costs(options).by_size
+    small, *larger = in_new_process(_measure, data.series(options), options.fleets)
     largest, rows = larger[-1], []
     for cost in larger:
         sizes = f"{cost.meters:,} meters against {small.meters:,}"

@@ -34,7 +34,7 @@ spec:
                 fieldRef: {fieldPath: metadata.name}
           ports:
             - {name: http, containerPort: 9100}
-          resources:
+          resources: # enough for about 15,000 half-hourly meters; see docs/sizing.md
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}
           securityContext:
@@ -46,7 +46,7 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
             failureThreshold: 60
-          # Compilation, about 90 s, can begin with the first readings, after the startup probe.
+          # /healthz fails when the worker's loop hangs, but not while it compiles or restores.
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 20
