@@ -4,11 +4,10 @@ import argparse
 import os
 import random
 import signal
-import statistics
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from benchmarks.faults.workers import GROUP, SESSION_SECONDS, TRANSACTION_SECOND
 from metercast.stream.kafka.url import CLIENTS, KafkaUrl
 
 WORKERS = 3
-FREEZE_SECONDS = 1.0, 5.0  # shorter and longer than the timeouts of brokers and workers
+FREEZE_SECONDS = 0.5, 1, 1, 2, 2, 4, 8  # some shorter than the timeouts, and some longer
 
 
 class Fault(StrEnum):
@@ -36,7 +35,7 @@ class Fault(StrEnum):
     WORKER_STOPPED = "Worker stopped"
 
 
-MIX = dict(zip(Fault, (6, 6, 1, 14, 8, 10, 5), strict=True))  # of every 50 faults
+MIX = dict(zip(Fault, (8, 20, 1, 25, 10, 31, 5), strict=True))  # of every 100 faults
 WORKER_FAULTS = (Fault.WORKER_KILLED, Fault.WORKER_FROZEN, Fault.WORKER_STOPPED)
 
 
@@ -62,8 +61,8 @@ class FaultRun:
             left.remove(fault)
             yield fault
 
-    def strike(self, fault: Fault) -> float:
-        """Return the seconds from the fault's end until later readings all have their forecasts."""
+    def strike(self, fault: Fault) -> None:
+        """Return once some meters have forecasts again. Others may still be recovering."""
         cluster, workers, dice = self.cluster, self.workers, self.dice
         time.sleep(dice.uniform(0, 0.5))
         node = dice.choice(cluster.nodes)
@@ -71,26 +70,24 @@ class FaultRun:
         if fault is Fault.BROKER_KILLED:
             node.kill()
         elif fault is Fault.BROKER_FROZEN:
-            freeze(node.process, dice.uniform(*FREEZE_SECONDS))
+            freeze(node.process, dice.choice(FREEZE_SECONDS))
         elif fault is Fault.ROLLING_RESTART:
             cluster.roll()
         elif fault is Fault.LEADERS_MOVED:
             cluster.move_leaders()
         elif fault is Fault.WORKER_FROZEN:
-            freeze(victim, dice.uniform(*FREEZE_SECONDS))
+            freeze(victim, dice.choice(FREEZE_SECONDS))
         else:
             workers.end(victim, signal.SIGKILL if fault is Fault.WORKER_KILLED else signal.SIGTERM)
             workers.start()
-        began = time.monotonic()
-        self.wait_for_forecasts(self.traffic.intervals + 1)
+        self.wait_for_forecasts(self.traffic.intervals + 1, share=0.3)
         if fault is Fault.BROKER_KILLED:
             cluster.restart(node)
-        return time.monotonic() - began
 
-    def wait_for_forecasts(self, intervals: int) -> None:
+    def wait_for_forecasts(self, intervals: int, share: float = 1.0) -> None:
         def has_caught_up() -> bool:
             self.workers.check()
-            return self.traffic.intervals_forecast >= intervals
+            return self.traffic.share_forecast(intervals) >= share
 
         wait_until(has_caught_up, "the group to catch up")
 
@@ -105,7 +102,7 @@ def run(options: argparse.Namespace, stack: ExitStack) -> int:
     )
     rows = (f"{meter},{feeder},40\n" for meter, feeder in traffic.feeders.items())
     sites.write_text("meter,feeder,feeder_limit_kw\n" + "".join(rows))
-    recoveries, dice, done = defaultdict(list), random.Random(options.seed), 0
+    struck, dice, began = Counter(), random.Random(options.seed), time.monotonic()
     source, out = cluster.url(READINGS), cluster.url(FORECASTS)
     for number, client in enumerate(options.clients, 1):
         with closing(Workers(source, out, sites, folder, client)) as workers:
@@ -113,30 +110,31 @@ def run(options: argparse.Namespace, stack: ExitStack) -> int:
                 workers.start()
             faults = FaultRun(cluster, workers, traffic, dice)
             faults.wait_for_forecasts(traffic.intervals + 4)
-            faults.wait_for_forecasts(traffic.intervals)
-            for fault in faults.choose(options.faults * number // len(options.clients) - done):
-                recoveries[fault, client].append(seconds := faults.strike(fault))
+            count = options.faults * number // len(options.clients) - struck.total()
+            for fault in faults.choose(count):
+                faults.strike(fault)
+                struck[fault, client] += 1
+                seconds = time.monotonic() - began
                 print(
-                    f"{(done := done + 1)}/{options.faults} {fault}: {seconds:.1f} s",
-                    file=sys.stderr,
+                    f"{struck.total()}/{options.faults} {fault} at {seconds:.0f} s", file=sys.stderr
                 )
-            if done == options.faults:
+            if number == len(options.clients):
                 traffic.stop_publishing()
                 faults.wait_for_forecasts(traffic.intervals)
                 wait_until(lambda: cluster.is_whole, "the cluster to be whole")
     counts = compare(from_file(file, sites), from_topic(KafkaUrl.parse(out)))
     print(
-        f"{done} faults, seed {options.seed}: {options.meters:,} meters, {traffic.sent:,} "
+        f"{struck.total()} faults in {(time.monotonic() - began) / 60:.0f} minutes, "
+        f"seed {options.seed}: {options.meters:,} meters, {traffic.sent:,} "
         f"readings, {PARTITIONS} partitions, {WORKERS} workers, session timeout "
         f"{SESSION_SECONDS} s, transaction timeout {TRANSACTION_SECONDS} s. "
         f"The machine's load was {os.getloadavg()[2]:.1f} on {os.cpu_count()} cores.\n"
     )
     print(table(list(counts), [[f"{count:,}" for count in counts.values()]]), end="\n\n")
     rows = [
-        [*kind, str(len(times)), f"{statistics.median(times):.1f} s", f"{max(times):.1f} s"]
-        for kind, times in sorted(recoveries.items())
+        [client, *(str(struck[fault, client]) for fault in Fault)] for client in options.clients
     ]
-    print(table(["Fault", "Client", "Count", "Median recovery", "Longest"], rows))
+    print(table(["Client", *Fault], rows))
     return int(any(list(counts.values())[2:]))
 
 

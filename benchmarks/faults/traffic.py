@@ -48,11 +48,11 @@ class Traffic:
         self._publisher.start()
         self._collector.start()
 
-    @property
-    def intervals_forecast(self) -> int:
-        """How far the slowest of the meters has come that never fall silent."""
+    def share_forecast(self, intervals: int) -> float:
+        """Of the meters that never fall silent, the share that has so many intervals forecast."""
         steady = (*self._lone, *(self.feeders.keys() - self._unreliable))
-        return 1 + min(self._forecasts[name] for name in steady)  # a first reading gets no forecast
+        # A meter's first reading gets no forecast.
+        return sum(self._forecasts[name] + 1 >= intervals for name in steady) / len(steady)
 
     def stop_publishing(self) -> None:
         self._publishing = False

@@ -10,7 +10,7 @@ from metercast.stream.kafka.worker.worker_options import SESSION_VARIABLE, TRANS
 COMMAND = str(Path(sys.executable).with_name("metercast"))
 GROUP = "faults"
 MODEL = ["--horizon", "2", "--quantiles", "0.1,0.5,0.9", "--threads", "1"]
-SESSION_SECONDS, TRANSACTION_SECONDS, SNAPSHOT_SECONDS = 3, 4, 2
+SESSION_SECONDS, TRANSACTION_SECONDS, SNAPSHOT_SECONDS = 6, 6, 2
 
 
 class Workers:

@@ -42,7 +42,6 @@ class WarmFleet:
         self.meters, self._values = meters, values
         self.digest = hashlib.sha256()  # of the timed output
         self._seconds: dict[int, float] = {}
-        self._bytes: dict[int, int] = {}
         self._engine = Engine(Settings(emit=emit, threads=threads, interval=STEP))
         self._seed_meters = range(len(values))
         deque(self._engine.process(data.batch(values, self._seed_meters, range(_TIMED[0]))), 0)
@@ -59,32 +58,25 @@ class WarmFleet:
         return [data.batch(self._values, meters[at : at + _BATCH], slots) for at in starts]
 
     def play(self, slot: int) -> None:
-        seconds, size, learned = 0.0, 0, 0
+        seconds, learned = 0.0, 0
         for readings in self._batches(0, slot):
             began = time.perf_counter()
             for result in self._engine.process(readings):
                 text = encode(result).text
                 seconds += time.perf_counter() - began
                 self.digest.update(text)
-                size, learned = size + len(text), learned + len(result.learned)
+                learned += len(result.learned)
                 if result.forecasts["warming_up"].any():
                     raise RuntimeError("a meter of the fleet has no history")
                 began = time.perf_counter()
         if learned != self.meters:
             raise RuntimeError(f"{learned} of {self.meters} readings were learned")
-        self._seconds[slot], self._bytes[slot] = seconds, size
+        self._seconds[slot] = seconds
 
     @property
     def seconds_per_reading(self) -> float:
-        return self._per_reading(self._seconds)
-
-    @property
-    def bytes_per_reading(self) -> float:
-        return self._per_reading(self._bytes)
-
-    def _per_reading(self, amounts: dict[int, float] | dict[int, int]) -> float:
-        ordinary = median(amounts[slot] for slot in _TIMED if slot != _DAY_END)
-        return ((SLOTS - 1) * ordinary + amounts[_DAY_END]) / (SLOTS * self.meters)
+        ordinary = median(self._seconds[slot] for slot in _TIMED if slot != _DAY_END)
+        return ((SLOTS - 1) * ordinary + self._seconds[_DAY_END]) / (SLOTS * self.meters)
 
 
 def race(fleets: list[WarmFleet]) -> None:

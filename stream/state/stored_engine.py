@@ -12,17 +12,21 @@ from metercast.stream.state.folder import FILES, Folder
 from metercast.stream.state.format import DamagedState
 
 
-def write_engine(path: str, engine: Engine) -> None:
+def write_engine(path: str, engine: Engine, cursor: Cursor | None = None) -> None:
     """Store the whole engine, in place of any state that the folder holds."""
     with closing(Folder(path)) as folder:
         folder.lock()
         folder.load()
-        write_checkpoint(folder, engine, Cursor(), snapshot.stored_names(engine), len(FILES))
+        write_checkpoint(
+            folder, engine, cursor or Cursor(), snapshot.stored_names(engine), len(FILES)
+        )
 
 
-def read_engine(path: str, engine: Engine) -> None:
-    """Fill a new engine, whose settings must agree with `stored_settings`."""
-    load_engine(_opened(path), engine)
+def read_engine(path: str, engine: Engine) -> Cursor:
+    """Fill a new engine, whose settings must agree with `stored_settings`. Return the cursor."""
+    folder = _opened(path)
+    load_engine(folder, engine)
+    return Cursor.of(folder.newest.content)
 
 
 def stored_settings(path: str) -> dict[str, str]:

@@ -34,7 +34,7 @@ class MeterIndex:
     def is_full(self) -> bool:
         return 0 < self._limit <= len(self._slots)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._slots
 
     def look_up(self, names: list[str]) -> NDArray[np.int32]:
