@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from metercast.models._checks import check_array, check_positive
+from metercast.models.core.globe import on_the_globe
 
 Correlation = Callable[[np.ndarray], np.ndarray]
 
-_EARTH_RADIUS_KM = 6371.0
 _MODELS: dict[str, Correlation] = {
     "exponential": lambda h: np.exp(-h),
     "gaussian": lambda h: np.exp(-(h**2) / 2),
@@ -37,14 +37,3 @@ def correlations(
     if geographic:
         points = on_the_globe(points)
     return model(cdist(points, points) / check_positive(length, "length"))
-
-
-def on_the_globe(degrees: np.ndarray) -> np.ndarray:
-    """Rows of (latitude, longitude) as points in space, in kilometres."""
-    # Straight lines through the globe keep every model positive definite; great circles do not.
-    if degrees.shape[1] != 2 or (np.abs(degrees[:, 0]) > 90).any():
-        raise ValueError("geographic sites must be (latitude, longitude), latitude within ±90")
-    latitude, longitude = np.radians(degrees).T
-    ring = np.cos(latitude)
-    axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    return _EARTH_RADIUS_KM * np.column_stack(axes)

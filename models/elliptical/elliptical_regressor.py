@@ -100,7 +100,7 @@ class EllipticalRegressor(base.MiniBatchRegressor):
         """The median, or with `with_interval` the predictive `river.conf.Interval`."""
         if with_interval:
             return Interval(*self.predict_interval_one(x, coverage))
-        return self._scatter.condition(_features(x)).location
+        return self._condition(x).location
 
     def predict_many(self, X: Any) -> Any:
         """The median of each row: a series for a pandas frame, and otherwise an array."""
@@ -147,18 +147,27 @@ class EllipticalRegressor(base.MiniBatchRegressor):
     def _learn(self, x: dict[Hashable, float], y: float, w: float) -> None:
         if w == 0:
             return
-        location, scale, n, q = self._scatter.condition(x)
-        informative = scale > 0 and self._scatter.count > n + 2
-        error = min(abs(y - location) / scale, _LARGEST) ** 2 if scale else 0.0
-        share = self._scatter.update(x, y, w, math.sqrt(q + error) if informative else None)
+        plain = self._scatter.condition(x)
+        safe = self._scatter.condition_safely(x, plain)
+        informative = plain.scale > 0 and self._scatter.count > plain.n + 2
+        distance = math.sqrt(plain.q + _squared_error(y, plain)) if informative else None
+        share = self._scatter.update(x, y, w, distance)
         if informative:
-            self._tails.update(n, q, error, share)
+            self._tails.update(safe.n, safe.q, _squared_error(y, safe), share)
+
+    def _condition(self, x: Any) -> Conditional:
+        features = _features(x)
+        return self._scatter.condition_safely(features, self._scatter.condition(features))
 
     def _predictive(self, x: Any) -> tuple[Family, Conditional]:
-        location, scale, n, q = self._scatter.condition(_features(x))
+        location, scale, n, q = self._condition(x)
         family, size, coupled = self._tails.best(self._scatter.count)
         n, q = (n, q / size) if coupled else (0, 0.0)
         return family, Conditional(location, scale * math.sqrt(size), n, q)
+
+
+def _squared_error(y: float, forecast: Conditional) -> float:
+    return min(abs(y - forecast.location) / forecast.scale, _LARGEST) ** 2
 
 
 def _bounded(value: Any, name: str) -> float:

@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metercast.models._pickling import OwnsArrays
+
 _RIDGE = 1e-10  # on the correlation matrix; directions with less variance than this are collinear
 _FARTHEST = 1e50  # standard deviations, which keeps squares finite
 _GROSS = 100  # beyond this many times the outlier limit, a row's influence falls towards 0
+_ALWAYS_FOLLOWED = 10.0  # standard deviations
+_LARGEST_SURPRISE = 30.0  # standard deviations that a feature which is not followed can count for
 _TARGET = np.array([0])
 
 
@@ -21,7 +25,7 @@ class Conditional(NamedTuple):
     q: float
 
 
-class Scatter:
+class Scatter(OwnsArrays):
     """An exponentially weighted Huber estimate of the centre and shape of an elliptical law.
 
     A row's weight depends on its Mahalanobis distance alone, so the matrix tends to a multiple of
@@ -52,6 +56,43 @@ class Scatter:
         if self.count:  # allow for the coefficients having been fitted
             variance *= (self.count + n + 1) / max(self.count - n - 1, 0.5)
         return Conditional(float(self.mean[0] + shift[0]), math.sqrt(variance), n, q)
+
+    def condition_safely(self, x: dict[Hashable, float], plain: Conditional) -> Conditional:
+        """`plain`, which is `condition(x)`, without the features that lie beyond the evidence.
+
+        A slope that was fitted to tiny movements of a feature is mostly noise, and says nothing of
+        a large movement. A feature is therefore followed only as far as t² standard deviations
+        from where the other features put it, for the t statistic of its slope. Further out it
+        counts as unobserved, though its surprise may still widen the band.
+        """
+        safe = plain
+        while self._may_stray(x, safe) and (stray := self._stray_column(x, safe.scale)):
+            x = {name: value for name, value in x.items() if self.columns.get(name) != stray}
+            safe = self.condition(x)
+        return safe._replace(n=plain.n, q=min(plain.q, safe.q + _LARGEST_SURPRISE**2))
+
+    def _may_stray(self, x: dict[Hashable, float], given: Conditional) -> bool:
+        """A quick test. The distance q cannot see a feature leave one that it used to copy."""
+        return given.q > _ALWAYS_FOLLOWED**2 or given.n < len(x) < self.count / 2
+
+    def _stray_column(self, x: dict[Hashable, float], scale: float) -> int | None:
+        """The column of the most unusual feature that lies beyond its evidence, if any does."""
+        given, deviations = self._deviations(x)
+        spread, varies = self._spread(given)
+        given, spread = given[varies], spread[varies]
+        standard = np.clip(deviations[varies] / spread, -_FARTHEST, _FARTHEST)
+        standard *= self._maturity(given)
+        correlation = self.matrix[given[:, None], given] / spread / spread[:, None]
+        precision = np.linalg.inv(correlation + _RIDGE * np.eye(len(given)))
+        # Given the others, a feature has the standard deviation 1 / sqrt(precision[j, j]).
+        own = 1 / np.sqrt(np.abs(precision.diagonal()))
+        departures = np.abs(precision @ standard) * own
+        effects = precision @ (self.matrix[0, given] / spread) * own
+        reach = self.count * (effects / scale) ** 2 if scale else 0.0
+        is_stray = departures > np.maximum(reach, _ALWAYS_FOLLOWED)
+        if not is_stray.any():
+            return None
+        return int(given[is_stray][np.abs(standard[is_stray]).argmax()])
 
     def update(self, x: dict[Hashable, float], y: float, w: float, distance: float | None) -> float:
         """Add a row, and return its share of the total weight.

@@ -181,3 +181,26 @@ def test_invalid_input_leaves_the_state_alone(call, message):
         call(model)
     model.learn_one({0: 5}, 5, w=0)
     assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize("flicker", [1e-7, 1e-3])
+@pytest.mark.parametrize("calm", ["noise", "one blip", "drift", "copy of another feature"])
+def test_a_feature_that_was_nearly_constant_may_start_to_move(calm, flicker):
+    rng, rows = np.random.default_rng(2), np.arange(240)
+    useful, noise = rng.random(240), rng.normal(size=240)
+    y = 9 + 2.2 * useful + 0.4 * rng.random(240) + 0.4 * rows / 240
+    other = {"one blip": rows == 50, "drift": rows / 240}.get(calm, noise) * flicker
+    other += useful * (calm == "copy of another feature") + 5 * (rows >= 200)
+    X = np.column_stack([useful, other])
+    model = taught(X[:200], y[:200])
+    for row, target in zip(X[200:], y[200:], strict=True):
+        low, median, high = band(model, row)
+        assert 8.5 < median < 12.5
+        assert 4 < low <= high < 17
+        model.learn_one(row, target)
+    assert model.predict_one(X[-1]) == pytest.approx(y[-1], abs=0.4)
+
+
+def test_a_slope_that_the_data_prove_is_followed_far_beyond_them():
+    x, y = line(300)
+    assert taught(x[:, None], y).predict_one({0: 1000.0}) == pytest.approx(2001, rel=0.01)
