@@ -1,4 +1,4 @@
-"""Checks of arguments, shared by the estimators. Each returns what it checked, as plain numbers."""
+"""Checks of arguments that the estimators share. Each returns its argument in a plain form."""
 
 import math
 from collections.abc import Iterable
@@ -62,3 +62,44 @@ def check_array(values: Any, name: str) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must not hold NaN or infinite values")
     return array
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a single value is None, NaN, NaT or pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas' NA is neither true nor false
+        return True
+    except ValueError:  # nor is an array, which is no single value
+        return False
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """True or false, or a number that equals one of them. A missing flag is false."""
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    if is_missing(value):
+        return False
+    if np.ndim(value) or value not in (False, True):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def number_or_nan(value: Any, name: str) -> float:
+    """A number, or NaN if the value is missing."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        if is_missing(value):
+            return math.nan
+    raise ValueError(f"{name} must be a number, got {value!r}")
+
+
+def numbers_or_nan(values: Any, name: str) -> np.ndarray:
+    """A float64 array of any shape, with NaN wherever an entry is missing or masked."""
+    try:
+        return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+    except (TypeError, ValueError, OverflowError):
+        entries = np.asarray(values, dtype=object)
+    numbers = [number_or_nan(entry, f"each entry of {name}") for entry in entries.flat]
+    return np.reshape(numbers, entries.shape)

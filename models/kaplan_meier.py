@@ -6,10 +6,12 @@ from numbers import Integral
 import numpy as np
 from river import base
 
+from metercast.models._checks import check_finite, check_flag, check_non_negative, is_missing
+from metercast.models._pickling import OwnsArrays
 from metercast.models.core import survival as km
 
 
-class KaplanMeier(base.Base):
+class KaplanMeier(OwnsArrays, base.Base):
     """Incremental Kaplan-Meier estimator with bounded memory.
 
     Estimates the distribution of a quantity of which some observations are only lower bounds,
@@ -52,13 +54,10 @@ class KaplanMeier(base.Base):
 
     def update(self, value: float, censored: bool = False, w: float = 1.0) -> None:
         """Add an observation of weight `w`. If `censored`, the true value is at least `value`."""
-        if not math.isfinite(value):
-            raise ValueError(f"value must be finite, got {value!r}")
-        if censored not in (False, True):
-            raise ValueError(f"censored must be true or false, got {censored!r}")
-        if not (w >= 0 and math.isfinite(self.total_weight + float(w))):
-            raise ValueError(f"w must be at least 0 and keep the total weight finite, got {w!r}")
-        km.km_update(self._state, float(value), bool(censored), float(w))
+        value, censored = check_finite(value, "value"), check_flag(censored, "censored")
+        if not math.isfinite(self.total_weight + check_non_negative(w, "w")):
+            raise ValueError(f"w must keep the total weight finite, got {w!r}")
+        km.km_update(self._state, value, censored, float(w))
         self.total_weight += float(w)
 
     def survival(self, t: float) -> float:
@@ -76,6 +75,6 @@ class KaplanMeier(base.Base):
 
 
 def _threshold(t: float) -> float:
-    if math.isnan(t):
+    if is_missing(t):
         raise ValueError("t must not be NaN")
     return float(t)

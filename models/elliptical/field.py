@@ -14,6 +14,7 @@ from metercast.models._checks import (
     check_levels,
     check_non_negative,
     check_positive,
+    is_missing,
 )
 from metercast.models.elliptical.abstract_family import Family, check_family
 from metercast.models.elliptical.covariance import Correlation, correlations
@@ -144,7 +145,7 @@ class EllipticalField:
         given = list(observed) if isinstance(observed, Iterable) else None
         if given is None or len(given) != last:
             raise ValueError(f"observed must hold {last} values, one for each site but the last")
-        seen = [i for i, value in enumerate(given) if value is not None]
+        seen = [i for i, value in enumerate(given) if not _is_unseen(value)]
         values = np.array([check_finite(given[i], f"observed[{i}]") for i in seen])
         root = self._root
         if len(seen) < last:
@@ -154,6 +155,11 @@ class EllipticalField:
             white = linalg.solve_triangular(root[:-1, :-1], white, lower=True)
         location = self.mean[last] + root[-1, :-1] @ white
         return float(location), float(root[-1, -1]), len(seen), float(white @ white)
+
+
+def _is_unseen(value: object) -> bool:
+    """None or pandas' NA. NaN is refused instead, since it is as often the result of a mistake."""
+    return is_missing(value) and not isinstance(value, (float, np.floating))
 
 
 def _cholesky(scale: np.ndarray) -> np.ndarray:

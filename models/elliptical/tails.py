@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from metercast.models._pickling import OwnsArrays
 from metercast.models.elliptical.abstract_family import Family
 from metercast.models.elliptical.families import Gaussian, Student
 
@@ -28,7 +29,7 @@ class Fit(NamedTuple):
     coupled: bool
 
 
-class Tails:
+class Tails(OwnsArrays):
     """The discounted predictive log likelihood of each candidate law, on a grid of sizes.
 
     Without a fixed family, the candidates are the Gaussian and Student laws. Each Student law

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from metercast.models._pickling import OwnsArrays
 from metercast.models.core import survival as km
 from metercast.models.core.weights import log_weight
 from metercast.models.kernel.rows import Row
@@ -14,7 +15,7 @@ from metercast.models.kernel.sketch import Sample, Sketch
 _CEILINGS = 1024
 
 
-class Anchors:
+class Anchors(OwnsArrays):
     """One sketch for each anchor, under a distance that never changes again.
 
     Observation i has the bandwidth h · max(i / onset, 1)^-a, for the anchor's own h.

@@ -35,6 +35,16 @@ class Distribution:
         # n^(−1/3) is the best rate for a CDF, and n^(−1/5) for a density.
         self.bandwidth = self._reference(1 / 3) if smoothing is None else smoothing
 
+    @property
+    def effective_size(self) -> float:
+        """The number of equally weighted observations that would tell as much as the sample."""
+        return self._sample.effective_size
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether any outcome in the sample is only a lower bound."""
+        return bool(self._sample.censored.any())
+
     def cdf(self, t: float) -> float:
         return min(float(smooth.smoothed_cdf(self.values, self.weights, self.bandwidth, t)), 1.0)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from metercast.models._checks import check_count, check_non_negative, check_positive
+from metercast.models._checks import check_count, check_flag, check_non_negative, check_positive
 from metercast.models.core.weights import KERNELS, kernel_weights
 from metercast.models.kernel import frames, tuning
 from metercast.models.kernel.anchors import Anchors
@@ -69,9 +69,8 @@ class KernelEstimator(base.Estimator):
         self._next_refit = 1
 
     def _observation(self, x: Any, y: Row, w: float, censored: bool = False) -> Observation:
-        if censored not in (False, True):
-            raise ValueError(f"censored must be true or false, got {censored!r}")
-        return Observation(read_features(x), y, check_non_negative(w, "w"), bool(censored))
+        weight, flag = check_non_negative(w, "w"), check_flag(censored, "censored")
+        return Observation(read_features(x), y, weight, flag)
 
     def _learn(self, observations: Sequence[Observation]) -> None:
         """Learn all of the observations or, if one has other targets, none of them."""

@@ -10,6 +10,7 @@ from river import base
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
 from metercast.models.core import survival as km
 from metercast.models.kernel import frames
+from metercast.models.kernel.calibration import Calibration
 from metercast.models.kernel.distribution import Distribution
 from metercast.models.kernel.kernel_estimator import KernelEstimator
 from metercast.models.kernel.rows import Row, read_features
@@ -19,6 +20,8 @@ from metercast.models.kernel.window import Observation
 # A cross-validated bandwidth leaves a bias as large as the noise, and the confidence interval
 # allows for noise only. It therefore uses this share of the neighbours.
 _UNDERSMOOTHING = 0.5
+# In a longer window only some observations are scored, so that learning keeps a constant cost.
+_SCORED_WINDOW = 2500
 
 
 class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
@@ -116,6 +119,11 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
         self.smoothing = None if smoothing is None else check_non_negative(smoothing, "smoothing")
         self.renormalise = renormalise
         self._censoring: tuple[int, np.ndarray | None] = (0, None)
+        self._calibration = Calibration()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release had no calibration. `_censoring` is a cache that may be read-only now.
+        vars(self).update({"_calibration": Calibration()} | state | {"_censoring": (0, None)})
 
     def learn_one(self, x: Any, y: Any, w: float = 1.0, censored: bool = False) -> None:
         """Learn an observation of weight `w`. If `censored`, the true outcome is at least `y`."""
@@ -151,27 +159,27 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
     def predict_quantiles_one(self, x: Any, levels: Iterable[float]) -> dict[float, float]:
         """The quantile of each level."""
         checked = check_levels(levels)
-        return dict(zip(checked.tolist(), self._distribution(x).quantiles(checked), strict=True))
+        return dict(zip(checked.tolist(), self._predictive(x).quantiles(checked), strict=True))
 
     def predict_quantiles_many(self, X: Any, levels: Iterable[float]) -> Any:
         """The quantiles of each row, with one column for each level."""
         checked = check_levels(levels)
-        rows = [self._distribution(x).quantiles(checked) for x in frames.records(X, "X")]
+        rows = [self._predictive(x).quantiles(checked) for x in frames.records(X, "X")]
         return frames.like(X, np.array(rows).reshape(len(rows), len(checked)), checked.tolist())
 
     def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
         """The central interval that holds the outcome with this probability."""
         tail = (1 - check_level(coverage, "coverage")) / 2
-        low, high = self._distribution(x).quantiles([tail, 1 - tail])
+        low, high = self._predictive(x).quantiles([tail, 1 - tail])
         return low, high
 
     def cdf_one(self, x: Any, y: float) -> float:
         """P(Y <= y | x)."""
-        return self._distribution(x).cdf(y if y in (-math.inf, math.inf) else check_finite(y, "y"))
+        return self._predictive(x).cdf(y if y in (-math.inf, math.inf) else check_finite(y, "y"))
 
     def density_one(self, x: Any, y: float) -> float:
         """The density at `y`. With `smoothing=0` it uses a rule-of-thumb bandwidth."""
-        return self._distribution(x).density(check_finite(y, "y"))
+        return self._predictive(x).density(check_finite(y, "y"))
 
     def confidence_interval_one(
         self, x: Any, level: float = 0.5, confidence: float = 0.95
@@ -187,6 +195,31 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
 
     def _checked(self, x: Any, y: float, w: float, censored: bool) -> Observation:
         return self._observation(x, Row(("y",), np.array([check_finite(y, "y")])), w, censored)
+
+    def _add(self, observation: Observation) -> None:
+        stride = 1 + len(self._window) // _SCORED_WINDOW
+        if self._window and self._window.seen % stride == 0 and not observation.censored:
+            self._score(observation)
+        super()._add(observation)
+
+    def _score(self, observation: Observation) -> None:
+        """Let the calibration learn how the model does on an observation that is new to it."""
+        if self._is_calibrated:
+            x = dict(zip(observation.x.names, observation.x.values.tolist(), strict=True))
+            if not (estimate := self._distribution(x)).is_censored:
+                self._calibration.learn(estimate, float(observation.y.values[0]))
+
+    @property
+    def _is_calibrated(self) -> bool:
+        """A bandwidth that the user gives, in any form, leaves the paper's formulas exact."""
+        return self.bandwidth is None and self.neighbours is None and self.smoothing is None
+
+    def _predictive(self, x: Any) -> Distribution:
+        """The distribution of the next outcome."""
+        estimate = self._distribution(x)
+        if self._is_calibrated and not estimate.is_censored:
+            return self._calibration.apply(estimate)
+        return estimate
 
     def _distribution(self, x: Any, share: float = 1.0) -> Distribution:
         row, censoring = read_features(x), None

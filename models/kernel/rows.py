@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metercast.models._checks import check_finite
+from metercast.models._checks import check_finite, is_missing
+from metercast.models._stamps import DAY, STAMP_TYPES, as_datetime, wall_seconds
+from metercast.models.kernel import frames
 
 Names = tuple[Hashable, ...]
 
@@ -32,6 +34,10 @@ class Row(NamedTuple):
         own = dict(zip(self.names, self.values.tolist(), strict=True))
         return np.array([own.get(name, math.nan) for name in names])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle a list, since joblib would keep a file open for each of thousands of arrays."""
+        return _row_of, (self.names, self.values.tolist())
+
     def key(self) -> Hashable:
         """Equal for equal rows. Adding 0 turns −0.0 into 0.0."""
         return self.names, (self.values + 0.0).tobytes()
@@ -45,18 +51,23 @@ def as_mapping(x: Any) -> Mapping[Any, Any]:
         return dict(x.to_dict())
     if x is None:
         raise ValueError("expected a dict or a sequence of numbers, got None")
-    if isinstance(x, np.ndarray):
-        x = x.tolist()
+    if _is_array(x):
+        x = frames.records(x, "x")
+    elif isinstance(x, np.ndarray):
+        x = x.item()
     return dict(enumerate(x)) if isinstance(x, (list, tuple)) else {0: x}
 
 
 def read_features(x: Any) -> Row:
-    """Check and copy features. None and NaN count as absent, and a sequence is a curve."""
+    """Check and copy features.
+
+    A missing value counts as absent, a sequence is a curve, and a time stamp is a number of days.
+    """
     flat: dict[Hashable, float] = {}
     for name, value in as_mapping(x).items():
         if isinstance(value, (float, int)) and -1e308 < value < 1e308:
             flat[name] = value
-        elif isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
+        elif isinstance(value, (list, tuple)) or _is_array(value):
             for position, entry in enumerate(value):
                 _add(flat, Point(name, position), entry)
         else:
@@ -91,6 +102,17 @@ def _rank(name: Any) -> tuple[int, Any, str]:
     return 1, [int(part) if j % 2 else part for j, part in enumerate(parts)], repr(name)
 
 
+def _is_array(value: Any) -> bool:
+    return len(getattr(value, "shape", ())) > 0
+
+
+def _row_of(names: Names, values: list[float]) -> Row:
+    return Row(names, np.array(values, dtype=float))
+
+
 def _add(flat: dict[Hashable, float], name: Hashable, value: Any) -> None:
-    if value is not None and not (isinstance(value, (float, np.floating)) and math.isnan(value)):
-        flat[name] = check_finite(value, f"feature {name!r}")
+    if is_missing(value):
+        return
+    if isinstance(value, STAMP_TYPES):
+        value = wall_seconds(as_datetime(value)) / DAY
+    flat[name] = check_finite(value, f"feature {name!r}")

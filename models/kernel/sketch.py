@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from metercast.models._pickling import OwnsArrays
+
 _CAPACITY = 256
 _FREED = 48
 # Weights are kept relative to a reference, which moves before they can overflow.
@@ -21,7 +23,7 @@ class Sample(NamedTuple):
     effective_size: float
 
 
-class Sketch:
+class Sketch(OwnsArrays):
     """Recursive sums on an adaptive grid: close outcomes merge at their weighted mean.
 
     The total weight and the mean stay exact. Censored outcomes merge only with each other.

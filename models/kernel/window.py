@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metercast.models._pickling import OwnsArrays
 from metercast.models.kernel.rows import Row
 
 _RECORD = np.dtype([("arrival", float), ("log_weight", float), ("censored", bool)], align=True)
@@ -19,7 +20,7 @@ class Observation(NamedTuple):
     censored: bool
 
 
-class Window:
+class Window(OwnsArrays):
     """Holds up to `size` observations. The arrays grow with the data, and then slots are reused."""
 
     def __init__(self, size: int | None) -> None:

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metercast.models._checks import check_count
+from metercast.models._checks import check_count, numbers_or_nan
 
 Vicinity = int | Sequence[Sequence[int]]
 
@@ -40,14 +40,14 @@ def offsets(vicinity: Vicinity, ndim: int) -> np.ndarray:
 
 
 def as_field(field: ArrayLike) -> np.ndarray:
-    """`field` as floats, with NaN wherever it is masked. It is not copied needlessly."""
+    """`field` as floats, with NaN wherever it is missing or masked. It is not copied needlessly."""
     try:
-        values: np.ndarray = np.ma.filled(np.ma.asarray(field, dtype=float), np.nan)
-    except (TypeError, ValueError) as error:
+        values = numbers_or_nan(field, "field")
+    except ValueError as error:
         raise ValueError(f"field must be an array of numbers: {error}") from None
     if values.ndim == 0:
         raise ValueError("field must have at least one dimension")
-    return np.asarray(values)
+    return values
 
 
 def as_site(site: Sequence[int], shape: tuple[int, ...]) -> np.ndarray:

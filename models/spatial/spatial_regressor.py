@@ -155,6 +155,11 @@ class SpatialQuantileRegressor(KernelQuantileRegressor):
         if self.smoothing is None and self._window.seen >= self._next_refit:
             self._refit()  # h_2 is tuned even when h_1 is fixed
 
+    @property
+    def _is_calibrated(self) -> bool:
+        """The bandwidths of this model follow its own paper's rules."""
+        return False
+
     def _tune(self, coordinates: np.ndarray) -> np.ndarray:
         """The paper's distance treats all neighbours alike."""
         return coordinates

@@ -41,7 +41,7 @@ def test_a_pickled_model_goes_on_learning_and_a_clone_starts_afresh():
         ("w", np.nan),
         ("w", np.inf),
         ("censored", "false"),
-        ("censored", np.nan),
+        ("censored", 0.5),
     ],
 )
 def test_bad_observations_are_refused_without_harm(name, bad):

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
+from river import datasets
 from scipy.stats import norm
 from statsmodels.nonparametric.kernel_density import KDEMultivariateConditional
 
@@ -104,3 +105,40 @@ def test_bad_levels_are_refused(level):
         model.predict_interval_one({}, level)
     with pytest.raises(ValueError, match="confidence"):
         model.confidence_interval_one({}, 0.5, level)
+
+
+def coverage(model, rows):
+    inside = []
+    for x, y in rows:
+        inside.append(y in model.predict_one(x, with_interval=True))
+        model.learn_one(x, y)
+    return np.mean(inside)
+
+
+@pytest.mark.parametrize(
+    "dataset",
+    [
+        datasets.AirlinePassengers(),
+        datasets.ChickWeights(),
+        datasets.TrumpApproval(),
+        datasets.WaterFlow(),
+        datasets.synth.Friedman(seed=1),
+    ],
+    ids=lambda dataset: type(dataset).__name__,
+)
+def test_the_default_90_percent_band_covers_rivers_data_sets(dataset):
+    assert 0.85 <= coverage(KernelQuantileRegressor(), dataset.take(600)) <= 0.95
+
+
+@pytest.mark.parametrize("given", [{"bandwidth": 60.0}, {"neighbours": 3}, {"smoothing": 0}])
+def test_a_given_bandwidth_leaves_the_band_uncalibrated(given):
+    assert coverage(KernelQuantileRegressor(**given), datasets.AirlinePassengers()) < 0.6
+
+
+def test_a_calibrated_model_answers_from_one_distribution():
+    model = fitted(60, 0)
+    quantiles = model.predict_quantiles_one([0.3], [0.05, 0.5, 0.9])
+    assert [model.cdf_one([0.3], q) for q in quantiles.values()] == pytest.approx([0.05, 0.5, 0.9])
+    assert quantiles[0.5] == pytest.approx(model.predict_one([0.3]))
+    rise = model.cdf_one([0.3], 0.501) - model.cdf_one([0.3], 0.499)
+    assert model.density_one([0.3], 0.5) == pytest.approx(rise / 0.002, rel=1e-3)

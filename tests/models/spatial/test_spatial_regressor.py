@@ -33,7 +33,7 @@ def test_pipeline_in_progressive_validation():
 def test_double_kernel_estimator_matches_statsmodels(smoothing, second):
     X, y = sample()
     model, x = learnt(X, y, bandwidth=0.5, smoothing=smoothing), [0.2, -0.4]
-    oracle = KDEMultivariateConditional(y, X, "c", "cc", bw=[second, 0.5, 0.5])
+    oracle = KDEMultivariateConditional(y, X, "c", "cc", bw=[second, 0.5, 0.5], rng=0)
     assert model.cdf_one(x, 0.1) == pytest.approx(oracle.cdf([0.1], [x]))
     assert model.density_one(x, 0.1) == pytest.approx(oracle.pdf([0.1], [x]))
     for level, quantile in model.predict_quantiles_one(x, [0.9, 0.025, 0.5]).items():
