@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from metercast.models.elliptical.mixtures import GaussianMixture as GaussianMixture
     from metercast.models.elliptical.mixtures import Laplace as Laplace
     from metercast.models.elliptical.mixtures import UniformMixture as UniformMixture
+    from metercast.models.evaluation import evaluate as evaluate
     from metercast.models.kaplan_meier import KaplanMeier as KaplanMeier
     from metercast.models.kernel.autoregression import KernelAutoregressor as KernelAutoregressor
     from metercast.models.kernel.l1_median import L1MedianRegressor as L1MedianRegressor
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
         SpatialQuantileRegressor as SpatialQuantileRegressor,
     )
 
-# Importing river takes seconds and the engine does not need it, so each class loads on first use.
+# Importing river takes seconds and the engine does not need it, so each name loads on first use.
 _MODULES = {
     "CRPS": "metrics",
     "Coverage": "metrics",
@@ -50,6 +51,7 @@ _MODULES = {
     "Student": "elliptical.families",
     "UniformMixture": "elliptical.mixtures",
     "WithQuantiles": "metrics",
+    "evaluate": "evaluation",
 }
 
 __all__ = list(_MODULES)

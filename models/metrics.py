@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from river import base
 from river.conf import Interval
-from river.metrics.base import RegressionMetric
+from river.metrics.base import Metrics, RegressionMetric
 
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
 from metercast.models.elliptical.elliptical_regressor import EllipticalRegressor
@@ -213,9 +213,7 @@ class WithQuantiles(base.MiniBatchRegressor):
         point = self.regressor.predict_one(x, **options)
         if point is None or isinstance(point, Interval):
             return point
-        forecast = _Forecast(point)
-        forecast.quantiles = self.regressor.predict_quantiles_one(x, self.levels)
-        return forecast
+        return with_quantiles(point, self.regressor.predict_quantiles_one(x, self.levels))
 
     def learn_many(self, X: Any, y: Any, **options: Any) -> None:
         """Pass a batch to the regressor."""
@@ -226,9 +224,28 @@ class WithQuantiles(base.MiniBatchRegressor):
         return self.regressor.predict_many(X)
 
 
+def with_quantiles(point: float, quantiles: dict[float, float]) -> float:
+    """A number that these metrics read as quantiles, and all others as the number it is."""
+    forecast = _Forecast(point)
+    forecast.quantiles = quantiles
+    return forecast
+
+
+def levels_for(metric: Any, grid: Iterable[float] | None) -> list[float]:
+    """The levels that a metric, or a sum of metrics, needs. `CRPS` needs a whole grid of them."""
+    if isinstance(metric, Metrics):
+        return sorted({level for part in metric for level in levels_for(part, grid)})
+    if isinstance(metric, CRPS):
+        return list(_LEVELS if grid is None else grid)
+    named = (getattr(metric, name, None) for name in ("level", "lower", "upper"))
+    return [level for level in named if level and isinstance(metric, _MeanScore)]
+
+
 def _quantiles(prediction: Any) -> Mapping[float, float] | None:
     if isinstance(prediction, _Forecast):
         return prediction.quantiles
+    if hasattr(prediction, "to_dict"):  # a row of `predict_quantiles_many`
+        return prediction.to_dict()
     return prediction if isinstance(prediction, Mapping) else None
 
 

@@ -1,93 +1,89 @@
 """The load model as a river forecaster."""
 
 import math
-from collections.abc import Iterable, Sequence
-from datetime import date, datetime
-from functools import lru_cache
+from collections.abc import Iterable
 from numbers import Integral
-from threading import local
 from typing import Any
 
 import numpy as np
 from river.time_series.base import Forecaster
 
-from metercast.models.compiling.jit import lean
-from metercast.models.load.calendar import HOLIDAY_DAYS, mark_holidays
-from metercast.models.load.forecast import Request, forecast, logits_of, scratch_size
-from metercast.models.load.layout import MAX_PERIOD, header, is_warming_up, new_buffer, open_model
-from metercast.models.load.learn import Reading, learn
-from metercast.models.load.stored import from_arrays, from_first_release, to_arrays
+from metercast.models._checks import check_flag
+from metercast.models.load import forecaster_inputs as inputs
+from metercast.models.load.calendar import mark_holidays
+from metercast.models.load.day_errors import ENERGY, TROUGH
+from metercast.models.load.forecast import Request, logits_of
+from metercast.models.load.guarded_series import GuardedSeries
+from metercast.models.load.layout import MAX_PERIOD, header, is_warming_up, new_buffer
+from metercast.models.load.series_state import NO_HOLIDAYS, SeriesState
+from metercast.models.load.single_model import PEAK, SingleModel
+from metercast.models.load.slot_clock import SlotClock
+from metercast.models.load.step_requests import forecast_figure, forecast_steps
+from metercast.models.load.stored import from_first_release
 
-Features = dict[str, Any]
-
-_LARGEST = 1e15
-_WEATHER = {"temperature": ("°C", 1000.0), "irradiance": ("W/m²", 1e7)}  # unit and largest size
 _PICKLE_VERSION = 2  # the first release wrote none
-_DAY = 86_400
-_EPOCH = date(1970, 1, 1).toordinal()
-_FIRST_MONDAY = 4
+_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 _NO_LEVELS = logits_of(())
-_NO_OUTLOOK = np.zeros(0, np.float32)
-_NO_HOLIDAYS = np.zeros(0, np.uint8)
-
-_shared = local()  # work space, which all of a thread's models use
+_UNKNOWN = np.zeros(0, np.float32)
 
 
 class LoadForecaster(Forecaster):
-    """Quantiles and the L1-median path of one meter's coming load.
+    """Forecasts one meter's load: quantiles, the mean, the L1-median and figures for a whole day.
 
-    Two experts forecast each step: a recursive kernel, which weighs past days by their likeness to
-    the present, and an online elliptical regression. They are blended by their recent pinball loss
-    and the blend is calibrated. Memory is fixed from the start. This is the model that
-    `metercast run` keeps for each meter.
+    This is the model that `metercast run` keeps for each meter, and it gives the same numbers. It
+    needs no training step, and its memory does not grow with the number of readings.
 
-    Features are optional, and other keys than these are ignored:
+    A reading, and each step of a forecast, may come with features. All are optional, and keys
+    other than these are ignored:
 
-    - `timestamp`: the `datetime` at which the interval starts, by the meter's own clock. Without
-      it each reading follows the one before, and the first is taken for a Monday's midnight.
-    - `temperature`: in °C. Give it in `learn_one` and in `xs` alike, best as it was forecast.
-    - `irradiance`: global horizontal, in W/m². Give it in the same way as the temperature.
-    - `censored`: whether the true value is at least `y`.
+    - `timestamp`: when the interval starts, by the meter's own clock. Without it each reading
+      follows the one before, and the first is taken for a Monday's midnight.
+    - `temperature` in °C, and `irradiance` (global horizontal) in W/m². If forecasts are given
+      the weather in `xs`, then give each reading the weather that was forecast for it. If they
+      are not, give each reading the weather that was observed.
+    - `censored`: whether the true value is at least `y`, as behind a load limiter.
 
     Parameters
     ----------
     period
-        Readings a day, from 1 to 1440.
+        The number of readings a day, from 1 to 1440. The default is for half-hourly readings.
     country
         Whose public holidays and weekend apply, such as `"GB"` or `"AU-VIC"`. It needs timestamps.
+    daily
+        Whether to calibrate the bands of `forecast_energy` and `forecast_trough` from the first
+        reading on, as the engine does with `--daily energy`. That makes learning about twice as
+        slow, so by default it starts only when one of those methods is first called.
 
     Examples
     --------
     >>> from metercast.models import LoadForecaster
 
-    >>> model = LoadForecaster(period=4)
-    >>> for day in range(60):
-    ...     for load in (1.0, 2.0, 4.0, 2.0):
-    ...         model.learn_one(load)
+    >>> model = LoadForecaster(period=4, daily=True)
+    >>> model.learn_many([1.0, 2.0, 4.0, 2.0] * 60)
 
     >>> [round(load, 1) for load in model.forecast(4)]
     [1.0, 2.0, 4.0, 2.0]
-
     >>> bands = model.forecast_quantiles(4, levels=[0.1, 0.9])
     >>> [round(load, 1) for load in bands[0.9]]
     [1.0, 2.0, 4.0, 2.0]
+    >>> round(model.forecast_energy()[0.5], 1)
+    9.0
     """
 
-    def __init__(self, period: int = 48, country: str | None = None) -> None:
+    def __init__(self, period: int = 48, country: str | None = None, daily: bool = False) -> None:
         if not isinstance(period, Integral) or not 1 <= period <= MAX_PERIOD:
             raise ValueError(f"period must be a whole number from 1 to {MAX_PERIOD}: {period!r}")
         if country:
-            mark_holidays(_NO_HOLIDAYS, country, [])  # refuses an unknown code
+            mark_holidays(NO_HOLIDAYS, country, [])  # refuses an unknown code
         self.period: int = int(period)
         self.country: str | None = country
-        self._buffer: np.ndarray = new_buffer(self.period)
-        self._next: int = _FIRST_MONDAY * self.period  # position of the next reading
-        self._dated: bool = False
+        self.daily: bool = check_flag(daily, "daily")
+        model = SingleModel(new_buffer(self.period))
+        state = SeriesState(SlotClock.start(self.period), [model], country, self.daily)
+        self._series: GuardedSeries = GuardedSeries(state)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_version": _PICKLE_VERSION}
-        state["_model"] = to_arrays(state.pop("_buffer"))
-        return state
+        return vars(self) | {"_version": _PICKLE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -97,165 +93,126 @@ class LoadForecaster(Forecaster):
                 f"{_PICKLE_VERSION}; upgrade metercast"
             )
         if version == 1:
-            state["_buffer"] = from_first_release(state["_buffer"])
-        else:
-            state["_buffer"] = from_arrays(state.pop("_model"))
-        self.__dict__.update(state)
+            clock = SlotClock(state["period"], state.pop("_next"), state.pop("_dated"))
+            model = SingleModel(from_first_release(state.pop("_buffer")))
+            state["_series"] = GuardedSeries(SeriesState(clock, [model], state["country"]))
+            state["daily"] = False
+        vars(self).update(state)
 
     @property
     def warming_up(self) -> bool:
         """Whether the model has seen less than a week of readings."""
         return is_warming_up(header(self._buffer))
 
-    def learn_one(self, y: float | None, x: Features | None = None, censored: bool = False) -> None:
+    @property
+    def _buffer(self) -> np.ndarray:
+        return self._series.state.models[0].buffer
+
+    def learn_one(self, y: float | None, x: Any = None, censored: bool = False) -> None:
         """Learn the next interval's reading, or that of `x["timestamp"]`.
 
-        None or NaN is a gap: time moves on and nothing is learned. So is a lone value over 5,000
-        times the largest so far.
+        `x` is a dict or a row of a pandas frame. A missing `y` (None, NaN or `pandas.NA`) is a gap:
+        time moves on and nothing is learned. So is a lone value over 5,000 times the largest so
+        far. A stamp that was seen before corrects that reading. Two different stamps in one
+        interval raise a `ValueError`, because `period` is then wrong. A stamp more than a day
+        ahead is forgotten again if the series goes on from the earlier time.
         """
-        value = math.nan if y is None else float(y)
-        if abs(value) > _LARGEST:
-            raise ValueError(f"y must lie within ±{_LARGEST:g}, or be NaN for a gap: {y!r}")
-        position, degrees, sun = self._next, math.nan, math.nan
-        if x:
-            position = self._position(x, position)
-            degrees, sun = _weather(x, "temperature"), _weather(x, "irradiance")
-            censored = censored or x.get("censored", False)
-            self._dated = self._dated or x.get("timestamp") is not None
-        if value == value:
-            holidays, scratch = self._holidays(position), _scratch(self.period, 1)
-            _learn(self._buffer, holidays, scratch, position, value, bool(censored), degrees, sun)
-        self._next = max(self._next, position + 1)
+        value, stamp, degrees, sun = inputs.read_number(y, "y"), None, math.nan, math.nan
+        if censored is not False:
+            censored = check_flag(censored, "censored")
+        if x is not None:
+            x = x if type(x) is dict else inputs.read_row(x)
+            stamp = x.get("timestamp")
+            if "temperature" in x:
+                degrees = inputs.read_number(x["temperature"], "temperature")
+            if "irradiance" in x:
+                sun = inputs.read_number(x["irradiance"], "irradiance")
+            if (flag := x.get("censored", False)) is not False:
+                censored = check_flag(flag, "censored") or censored
+        self._series.learn_one(stamp, value, censored, degrees, sun)
 
-    def forecast(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
-        """The L1-median of the next `horizon` readings; zeros before any reading."""
+    def learn_many(self, y: Any, X: Any = None, censored: Any = False) -> None:
+        """Learn a stretch of readings as `learn_one` would, but in one compiled loop.
+
+        `y` is a list, an array or a series. `X` holds their features, as a pandas, Polars or Arrow
+        frame or as a list of dicts. Without a `timestamp` column, a pandas `DatetimeIndex` gives
+        the stamps. If one row is invalid, none is learned.
+        """
+        readings, stamps = inputs.read_batch(y, X, censored)
+        series = self._series.copy()
+        if stamps is None:
+            series.learn_in_turn(readings)
+        else:
+            series.learn_stamped(readings, stamps)
+        self._series = series
+
+    def forecast(self, horizon: int, xs: Any = None) -> list[float]:
+        """The L1-median of the next `horizon` readings, which is a typical path for them.
+
+        `xs` holds the features of each step, as a list of dicts or as a frame. Its stamps must be
+        in order, and may have gaps. Before the first reading every forecast is 0.
+        """
         return self._forecast(horizon, _NO_LEVELS, xs, rows=1)[0]
 
-    def forecast_mean(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
+    def forecast_mean(self, horizon: int, xs: Any = None) -> list[float]:
         """The means of the next `horizon` readings. Unlike medians, means add up to a total."""
         return self._forecast(horizon, _NO_LEVELS, xs, rows=2)[1]
 
     def forecast_quantiles(
-        self,
-        horizon: int,
-        levels: Iterable[float] = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95),
-        xs: Sequence[Features] | None = None,
+        self, horizon: int, levels: Iterable[float] = _LEVELS, xs: Any = None
     ) -> dict[float, list[float]]:
         """For each level, in ascending order, its quantile of the next `horizon` readings."""
-        ordered, logits = _checked(tuple(levels))
+        ordered, logits = inputs.read_levels(tuple(levels))
         return dict(zip(ordered, self._forecast(horizon, logits, xs, len(ordered)), strict=True))
 
-    def _forecast(
-        self, horizon: int, logits: np.ndarray, xs: Sequence[Features] | None, rows: int
-    ) -> list[list[float]]:
+    def forecast_peak(
+        self, levels: Iterable[float] = _LEVELS, xs: Any = None
+    ) -> dict[float, float]:
+        """Quantiles of the highest reading on the day after that of the last reading.
+
+        `xs` holds the features of each step of that day. With stamps it may name a later day.
+        """
+        return self._forecast_day(PEAK, levels, xs)
+
+    def forecast_energy(
+        self, levels: Iterable[float] = _LEVELS, xs: Any = None
+    ) -> dict[float, float]:
+        """Quantiles of the sum of a day's readings. The day is chosen as in `forecast_peak`."""
+        return self._forecast_day(ENERGY, levels, xs)
+
+    def forecast_trough(
+        self, levels: Iterable[float] = _LEVELS, xs: Any = None
+    ) -> dict[float, float]:
+        """Quantiles of a day's lowest reading, which at a solar site is the peak of its export."""
+        return self._forecast_day(TROUGH, levels, xs)
+
+    def _forecast(self, horizon: int, logits: np.ndarray, xs: Any, rows: int) -> list[list[float]]:
         if not isinstance(horizon, (int, np.integer)) or horizon < 1:
             raise ValueError(f"horizon must be a whole number of steps, at least 1: {horizon!r}")
-        positions, outlook, sun = _counting(horizon) + self._next, _NO_OUTLOOK, _NO_OUTLOOK
-        if xs is not None:
-            if len(xs) != horizon:
-                raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
-            outlook, sun = (
-                np.array([_weather(x or {}, name) for x in xs], np.float32) for name in _WEATHER
-            )
-            positions = self._positions(xs)
-        out, scratch = np.zeros((rows, horizon), np.float32), _scratch(self.period, horizon)
-        _forecast(
-            self._buffer, self._holidays(self._next), scratch, positions, outlook, sun, logits, out
-        )
-        return out.tolist()
+        if xs is None:
+            state = self._series.state_for(None)
+            start = state.clock.next
+            request = Request(np.arange(start, start + horizon), _UNKNOWN, _UNKNOWN, logits)
+            return state.models[-1].forecast(state.holidays(start, start), request, rows).tolist()
+        stamps, weather = inputs.read_steps(xs, self._series.state.clock.is_dated)
+        if len(stamps) != horizon:
+            raise ValueError(f"xs has {len(stamps)} entries for a horizon of {horizon}")
+        state = self._series.state_for(stamps[0])
+        positions = state.clock.place_steps(stamps)
+        return forecast_steps(state, positions, weather, logits, rows).tolist()
 
-    def _positions(self, xs: Sequence[Features]) -> np.ndarray:
-        positions = [self._next - 1]
-        for x in xs:
-            positions.append(self._position(x or {}, positions[-1] + 1))
-        steps = np.array(positions[1:])
-        slack = self.period // 12  # clocks change by up to two hours
-        drift = np.abs(steps - steps[0] - np.arange(len(steps)))
-        if steps[0] < self._next - slack or drift.max() > slack:
-            raise ValueError("the timestamps of xs must be consecutive and follow the last reading")
-        return steps
-
-    def _position(self, x: Features, otherwise: int) -> int:
-        moment = x.get("timestamp")
-        if moment is None:
-            return otherwise
-        if not isinstance(moment, datetime) or moment != moment or moment.year < 1971:
-            raise ValueError(f"timestamp must be a datetime from 1971 on: {moment!r}")
-        second = moment.hour * 3600 + moment.minute * 60 + moment.second
-        return (moment.toordinal() - _EPOCH) * self.period + second * self.period // _DAY
-
-    def _holidays(self, position: int) -> np.ndarray:
-        if not (self.country and self._dated):
-            return _NO_HOLIDAYS
-        return _holidays_around(self.country, 1970 + int(position // self.period / 365.2425))
-
-
-@lru_cache(32)
-def _holidays_around(country: str, year: int) -> np.ndarray:
-    table = np.zeros(HOLIDAY_DAYS, np.uint8)
-    mark_holidays(table, country, range(year - 1, year + 3))
-    return table
-
-
-def _weather(x: Features, name: str) -> float:
-    value = x.get(name)
-    if value is None:
-        return math.nan
-    unit, largest = _WEATHER[name]
-    if abs(value := float(value)) > largest:
-        raise ValueError(f"{name} must be in {unit}, or NaN if unknown: {value!r}")
-    return value
-
-
-@lru_cache(64)
-def _checked(levels: tuple[float, ...]) -> tuple[list[float], np.ndarray]:
-    for level in levels:
-        if not 0 < level < 1:
-            raise ValueError(f"levels must lie strictly between 0 and 1: {level!r}")
-    ordered = sorted(set(levels))
-    return ordered, logits_of(ordered)
-
-
-def _scratch(period: int, steps: int) -> np.ndarray:
-    scratch, size = getattr(_shared, "scratch", None), _scratch_size(period, steps)
-    if scratch is None or len(scratch) < size:
-        scratch = _shared.scratch = np.empty(size, np.float32)
-    return scratch
-
-
-_scratch_size = lru_cache(64)(scratch_size)
-_counting = lru_cache(8)(np.arange)
-
-
-@lean
-def _learn(
-    buffer: np.ndarray,
-    holidays: np.ndarray,
-    scratch: np.ndarray,
-    position: int,
-    value: float,
-    censored: bool,
-    degrees: float,
-    sun: float,
-) -> None:
-    learn(
-        open_model(buffer, holidays),
-        Reading(position, value, censored, degrees, degrees, sun, sun),
-        scratch,
-    )
-
-
-@lean
-def _forecast(
-    buffer: np.ndarray,
-    holidays: np.ndarray,
-    scratch: np.ndarray,
-    positions: np.ndarray,
-    outlook: np.ndarray,
-    sun: np.ndarray,
-    logits: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    model = open_model(buffer, holidays)
-    if model.state.readings:
-        forecast(model, Request(positions, outlook, sun, logits), scratch, out)
+    def _forecast_day(self, figure: int, levels: Iterable[float], xs: Any) -> dict[float, float]:
+        ordered, logits = inputs.read_levels(tuple(levels))
+        steps = [None] * self.period if xs is None else xs
+        stamps, weather = inputs.read_steps(steps, self._series.state.clock.is_dated)
+        if stamps and stamps[0] is not None:
+            state = self._series.state_for(stamps[0])
+            positions = state.clock.place_steps(stamps)
+        else:
+            state = self._series.state_for(None)
+            midnight = -(-state.clock.next // self.period) * self.period
+            positions = midnight + np.arange(len(stamps))
+        quantiles = forecast_figure(state, positions, weather, logits, figure)
+        if figure != PEAK:
+            self._series.start_scoring_days()
+        return dict(zip(ordered, quantiles.tolist(), strict=True))
