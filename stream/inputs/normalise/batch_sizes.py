@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,13 +44,15 @@ def concatenated(batches: list[Readings]) -> Readings:
         ]
         for batch in batches
     ]
+    columns: dict[str, Any] = {
+        key: np.concatenate([getattr(b, key) for b in batches]) for key in COLUMNS
+    }
     return Readings(
         batches[0].origin,
         list(names),
         np.concatenate(meters),
         rejects=[reject for batch in batches for reject in batch.rejects],
-        mixed=None,
-        **{key: np.concatenate([getattr(batch, key) for batch in batches]) for key in COLUMNS},
+        **columns,
     )
 
 

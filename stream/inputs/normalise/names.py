@@ -1,11 +1,12 @@
 """Gives a name one spelling, so that readings, sites and weather agree on it.
 
-Spreadsheets and web pages put no-break spaces and invisible characters into names. Nobody can see
-them, so two names that differ only in those are the same name.
+Spreadsheets and web pages put no-break spaces and invisible characters into names, and some systems
+store an accent apart from its letter. Nobody can see these differences, so they do not count.
 """
 
 from collections.abc import Container
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _PLAIN = str.maketrans(_SPACES, " " * len(_SPACES), _INVISIBLE)
 
 
 def plain_name(name: str) -> str:
-    return name if name.isascii() else name.translate(_PLAIN).strip() or name
+    return name if name.isascii() else normalize("NFC", name.translate(_PLAIN)).strip() or name
 
 
 def with_plain_names(rows: Readings, stored: Container[str] = ()) -> Readings:

@@ -56,6 +56,8 @@ class _SpooledFiles:
         self._survey, self._shapes = OrderSurvey(options.interval), SeriesShapes(options.zone)
         self._places: list[int] = []
         self._first_rows: dict[Origin, Samples] = {}
+        # Formats that state their intervals, such as NEM12, may combine rows from anywhere.
+        self._states_intervals = False
         self._failure: InputError | None = None  # raised after the rows that precede it
         try:
             self._read(batches)
@@ -78,7 +80,7 @@ class _SpooledFiles:
         survey.plain &= not shapes.are_totals
         quick, in_order = survey.quick, survey.in_order and (survey.in_step or not by_time)
         unchanged = survey.plain and not quick
-        if not (unchanged and in_order):
+        if self._states_intervals or not (unchanged and in_order):
             on_rework()
         # The normaliser has some work for each meter in each batch, so large batches are quicker.
         size = 0 if unchanged else survey.batch_rows
@@ -105,6 +107,7 @@ class _SpooledFiles:
             for samples in batches:
                 self._survey.add(samples)
                 self._shapes.add(samples)
+                self._states_intervals |= samples.seconds is not None
                 self._places.append(self._spool.put(samples))
                 if len(samples.rows) and samples.rows.origin not in self._first_rows:
                     self._first_rows[samples.rows.origin] = first_rows(samples)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from msgspec import Struct
 
 from metercast.stream.common.readings import Reason
@@ -31,17 +30,4 @@ class SampleRow(Struct, array_like=True, gc=False):
 
 
 Span = tuple[int, float, SampleRow]  # an interval's start, its kWh and the row that completed it
-# A span in an array. Its cause is the index, within its batch, of the row that completed it.
-SPAN = np.dtype(
-    [
-        ("cause", "i8"),
-        ("meter", "i4"),
-        ("time", "i8"),
-        ("value", "f8"),
-        ("censored", "?"),
-        ("temperature", "f4"),
-        ("place", "i8"),
-    ],
-    align=True,
-)
 Refuse = Callable[[SampleRow, Reason, str], None]

@@ -23,6 +23,7 @@ from metercast.stream.inputs.parsing.samples import Channel, Samples
 _MOST_METERS = 8
 _MOST_ROWS = 20_000
 _FEWEST_RISES = 5
+_SURE_RISES = 16
 _FEWEST_TWINS = 3
 _ROW = np.dtype([("series", "i4"), ("time", "i8"), ("value", "f8")])
 
@@ -61,8 +62,9 @@ class SeriesShapes:
                 if len(self._meters) < _MOST_METERS:
                     self._meters.add(rows.names[index])
         numbers = np.full((len(rows.names), len(samples.channels)), -1)
-        for index, name in enumerate(rows.names):
-            for k, channel in enumerate(samples.channels if name in self._meters else ()):
+        for name in sorted(self._meters.intersection(rows.names)):
+            index = rows.names.index(name)
+            for k, channel in enumerate(samples.channels):
                 numbers[index, k] = self._series.setdefault((name, channel), len(self._series))
         series = numbers[rows.meter, 0 if samples.channel is None else samples.channel]
         chosen = np.flatnonzero(series >= 0)[: self._room]
@@ -79,7 +81,7 @@ class SeriesShapes:
             if self._guessed:
                 _refuse_twins(rows, meter, self._guessed)
             if channel.values != Values.POWER:
-                shapes[channel.values].add(self._shape(rows))
+                shapes[channel.values].add(self._shape(rows, channel.values))
         energy, registers = (shapes[v] - {_Shape.FLAT} for v in (Values.ENERGY, Values.REGISTER))
         if self._guessed and energy - {_Shape.VARYING}:
             if energy & {_Shape.VARYING, _Shape.DOUBTFUL}:
@@ -112,7 +114,7 @@ class SeriesShapes:
         for key, (first, stop) in zip(self._series, pairwise(bounds), strict=True):
             yield key, rows[first:stop]
 
-    def _shape(self, rows: Rows) -> _Shape:
+    def _shape(self, rows: Rows, values: Values) -> _Shape:
         time, firsts = np.unique(rows["time"], return_index=True)
         value = rows["value"][firsts]
         steps, near = np.diff(value), np.diff(time) < DAY // 4
@@ -137,9 +139,9 @@ class SeriesShapes:
             return _Shape.VARYING
         before, after = np.median(value[resets]), np.median(value[resets + 1])
         # A total starts the day at about one interval's energy, and ends it far above that.
-        is_clear = (
-            after <= before / 4 and after <= 2 * rises.max() and before >= 4 * np.median(rises)
-        )
+        is_clear = after <= min(before / 4, 2 * rises.max()) and before >= 4 * np.median(rises)
+        if values == Values.ENERGY and after > 0 and len(rises) < _SURE_RISES:
+            is_clear = False  # one evening's load can look the same
         return shape if is_clear else _Shape.DOUBTFUL
 
     def _day(self, time: int) -> int:

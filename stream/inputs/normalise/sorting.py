@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,10 +108,8 @@ class SampleSorter:
         shape = self._shapes[rows["shape"][0]]
         present, meter = np.unique(rows["meter"], return_inverse=True)
         names = [self._names[number] for number in present.tolist()]
-        columns = {column: rows[column].copy() for column in COLUMNS}
-        readings = Readings(
-            shape.rows.origin, names, meter.astype(np.int32), rejects=[], mixed=None, **columns
-        )
+        columns: dict[str, Any] = {column: rows[column].copy() for column in COLUMNS}
+        readings = Readings(shape.rows.origin, names, meter.astype(np.int32), **columns)
         channel = rows["channel"].astype(np.int16)
         return replace(shape, rows=readings, channel=channel, seconds=rows["seconds"].copy())
 

@@ -1,14 +1,19 @@
 """Collects the intervals and rejects of one batch, and puts them in the order of their rows."""
 
 import time as clock
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from metercast.stream.common.readings import Origin, Readings, Reason, Reject
-from metercast.stream.inputs.normalise.sample_rows import SPAN, SampleRow, Span
+from metercast.stream.inputs.normalise.batch_sizes import COLUMNS
+from metercast.stream.inputs.normalise.sample_rows import SampleRow, Span
 
+# The columns of spans. A span's cause is the index, in its batch, of the row that completed it.
+SpanColumns = dict[str, NDArray[Any]]
+_SPAN = np.dtype([("cause", "i8"), ("meter", "i4"), *COLUMNS.items()])
 _DECIMALS = 9  # of a kWh; a difference of two totals has only noise beyond them
 _LARGEST_ROUNDED = 1e6  # a larger number has no digits to lose beyond those decimals
 
@@ -24,7 +29,7 @@ class SpanCollector:
         self.names, self._origins = names, origins
         self.meter = self.cause = 0
         self._spans: list[tuple[int, int, int, float, bool, float, int]] = []
-        self._arrays: list[NDArray[np.void]] = []
+        self._arrays: list[SpanColumns] = []
         self._rejects: list[tuple[int, Reject]] = []
 
     @property
@@ -37,16 +42,13 @@ class SpanCollector:
                 (self.cause, self.meter, start, energy, row.censored, row.temperature, row.place)
             )
 
-    def add_array(self, spans: NDArray[np.void]) -> None:
+    def add_array(self, spans: SpanColumns) -> None:
         self._arrays.append(spans)
 
     def add_unchanged(self, rows: Readings, indices: NDArray[np.intp]) -> None:
         """Add rows that are intervals as they stand."""
-        spans = np.empty(len(indices), SPAN)
-        spans["cause"] = indices
-        for column in ("meter", "time", "value", "censored", "temperature", "place"):
-            spans[column] = getattr(rows, column)[indices]
-        self._arrays.append(spans)
+        columns = {name: getattr(rows, name)[indices] for name in ("meter", *COLUMNS)}
+        self._arrays.append(columns | {"cause": indices})
 
     def refuse(self, row: SampleRow, reason: Reason, why: str) -> None:
         origin, name = self._origins[row.source], self.names[self.meter]
@@ -54,8 +56,10 @@ class SpanCollector:
         self._rejects.append((self.cause, reject))
 
     def readings(self, origin: Origin) -> Readings:
-        parts = [*self._arrays, np.array(self._spans, SPAN)]
-        order = np.argsort(np.concatenate([part["cause"] for part in parts]), kind="stable")
+        single = np.array(self._spans, _SPAN)
+        parts = [*self._arrays, {name: single[name] for name in ("cause", "meter", *COLUMNS)}]
+        causes = np.concatenate([part["cause"] for part in parts])
+        order = np.sort(causes << 32 | np.arange(len(causes))) & 0xFFFF_FFFF  # a quick stable sort
 
         def column(name: str) -> np.ndarray:
             return np.concatenate([part[name] for part in parts])[order]

@@ -6,6 +6,7 @@ the reference: it takes the first stamp of each run row by row. If its state the
 waiting, the rest of the run is converted here, and the state is moved to the run's end.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -17,7 +18,7 @@ from metercast.stream.common.intervals import HOUR
 from metercast.stream.common.settings import SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise import register_filter
 from metercast.stream.inputs.normalise.meter_stream import LONG_INTERVAL, MeterStream, SeriesKind
-from metercast.stream.inputs.normalise.sample_rows import SPAN
+from metercast.stream.inputs.normalise.span_collector import SpanColumns
 from metercast.stream.inputs.parsing.read_options import Stamps, Values
 from metercast.stream.inputs.parsing.samples import Samples
 
@@ -71,19 +72,19 @@ class SteadyRuns:
         self._skipped.append((stamp + 1, last + 1))
         return True
 
-    def spans(self) -> NDArray[np.void]:
+    def spans(self) -> SpanColumns:
         """The intervals of the stamps that were skipped."""
         marks = np.zeros(len(self._time) + 1, np.int8)
         starts, stops = np.array(self._skipped, np.int64).reshape(-1, 2).T
         marks[starts], marks[stops] = 1, -1
         stamps = np.flatnonzero(np.cumsum(marks))
         first, size, step = self._first[stamps], self._size[stamps], self._step[stamps]
-        rows, spans = self._samples.rows, np.empty(len(stamps), SPAN)
+        rows = self._samples.rows
+        spans: SpanColumns = {}
         if self._kind.values == Values.REGISTER:
             spans["time"], amounts = self._point[stamps] - step, self._rises()
         else:
-            time, amounts = self._time[stamps], self._value
-            time = np.where(time % 60, self._point[stamps], time)
+            time, amounts = self._point[stamps], self._value
             spans["time"] = time - step if self._kind.stamps == Stamps.END else time
         signed = np.where(self._exports, -amounts, amounts) if self._exports.any() else amounts
         net = signed[first]
@@ -91,11 +92,13 @@ class SteadyRuns:
             net += np.where(offset < size, signed.take(first + offset, mode="clip"), 0.0)
         spans["value"] = net * step / HOUR if self._kind.values == Values.POWER else net
         final = self.order[first + size - 1]
-        spans["censored"] = self._any(rows.censored[self.order])[stamps]
+        censored = rows.censored[self.order] if rows.censored.any() else rows.censored
+        spans["censored"] = self._any(censored)[stamps]
         spans["temperature"], spans["place"] = rows.temperature[final], rows.place[final]
         spans["meter"] = self.meter[stamps]
         # A stamp that lacks channels is known to be complete only at its meter's next row.
-        spans["cause"] = self.order[first + size - (size == self._channels)]
+        lacks = size < self._channels
+        spans["cause"] = self.order[first + size - 1 + lacks] if lacks.any() else final
         return spans
 
     def _any(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -117,11 +120,14 @@ class SteadyRuns:
         self._point = self._time.copy()  # each stamp's round time
         self._one_step = np.zeros(len(self._time), np.bool_)
         longest = LONG_INTERVAL - 1 if self._kind.stamps == Stamps.END else max(steps)
+        rule = (
+            intervals.round_time if self._kind.values == Values.REGISTER else intervals.first_point
+        )
         distinct = set(steps)
         for step in (step for step in distinct if SHORTEST_INTERVAL <= step <= longest):
             own = self._step == step if len(distinct) > 1 else slice(None)
             self._one_step[own] = np.abs(self._gap[own] - step) <= intervals.tolerance(step)
-            self._point[own] += _roundings(step)[self._time[own] % _QUARTER]
+            self._point[own] += _roundings(rule, step)[self._time[own] % _QUARTER]
         if seconds.any():
             own_seconds = np.repeat(seconds[self._first], self._size)
             misfit = (seconds != own_seconds) | (seconds != np.repeat(self._step, self._size))
@@ -206,6 +212,6 @@ def _in_order(column: NDArray[np.integer] | None, order: NDArray[np.intp]) -> In
 
 
 @lru_cache
-def _roundings(step: int) -> Integers:
-    """How far `round_time` moves each second of a quarter of an hour, after which it repeats."""
-    return np.array([intervals.round_time(time, step) - time for time in range(_QUARTER)])
+def _roundings(rule: Callable[[int, int], int], step: int) -> Integers:
+    """How far `rule` moves each second of a quarter of an hour, after which it repeats."""
+    return np.array([rule(time, step) - time for time in range(_QUARTER)])

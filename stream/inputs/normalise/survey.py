@@ -96,7 +96,7 @@ class OrderSurvey:
         rows, channel = samples.rows, 0 if samples.channel is None else samples.channel
         series = rows.meter.astype(np.int64) * len(samples.channels) + channel
         keys = np.sort(series * _METER_STRIDE + rows.time)
-        self._repeats += np.count_nonzero(keys[1:] == keys[:-1])
+        self._repeats += int(np.count_nonzero(keys[1:] == keys[:-1]))
         if self._repeats > max(MOST_USELESS, _USELESS_PER_ROW * (self.rows - self._repeats)):
             raise ExcessiveInput(
                 f"{rows.origin.name} has over {MOST_USELESS:,} rows that repeat the meter and time "

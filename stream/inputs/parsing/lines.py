@@ -1,6 +1,7 @@
 """Cuts a stream of bytes into numbered blocks of whole lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -8,10 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.inputs.parsing.chunks import ExcessiveInput
 
 LONGEST_LINE = 1 << 20
 ENDLESS_LINE = 64 << 20  # past this, the source has no lines at all
-_LONG_VOID = 1 << 20  # bytes of blank lines that are counted and not handed on
+MOST_BLANK_LINES = 1_100_000  # between other lines; more than a spreadsheet has rows
+
+_BLANK = b" \t\r\n,;"
+_BLANK_LINE = re.compile(rb"^[ \t\r,;]*\n", re.MULTILINE)
+_LONG_STRETCH = 1 << 16  # bytes of blank lines at a block's end that are counted and not handed on
+_SHORT_LINE = 8  # bytes; a block whose lines are shorter on average is mostly blank
 
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,16 +41,25 @@ class Block(NamedTuple):
 
 def read_blocks(chunks: Iterator[bytes], name: str) -> Iterator[Block]:
     """Blocks of UTF-8 lines. An endless line is cut short, though still over `LONGEST_LINE`."""
-    number, rest, unbroken = 1, b"", 0
+    number, rest = 1, b""
+    unbroken = blank = handed_on = 0
     for chunk in _with_lf(_as_utf8(chunks, name)):
         end = chunk.rfind(b"\n") + 1
         if (unbroken := 0 if end else unbroken + len(chunk)) > ENDLESS_LINE:
             raise InputError(f"{name} line {number} has no end within {ENDLESS_LINE >> 20} MiB")
         data = rest + memoryview(chunk)[:end] if end else b""
         rest = (chunk[end:] if end else rest + chunk)[: LONGEST_LINE + 1]
-        is_void = len(data) >= _LONG_VOID and data.isspace()
-        yield Block(number, b"" if is_void else data)
-        number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        kept, count = _without_blank_end(data), _count_lines(data)
+        handed_on += count if kept is data else _count_lines(kept)
+        if len(data) < _SHORT_LINE * count:
+            blank += len(_BLANK_LINE.findall(kept))
+            if blank > max(MOST_BLANK_LINES, 0.9 * handed_on):
+                raise ExcessiveInput(
+                    f"{name} has over {MOST_BLANK_LINES:,} blank lines and hardly any others; "
+                    "remove them"
+                )
+        yield Block(number, kept)
+        number += count
     if rest:
         yield Block(number, rest + b"\n")
 
@@ -54,6 +70,17 @@ def numbered_lines(block: Block, blank: bytes) -> Iterator[tuple[int, bytes]]:
         for number, line in enumerate(block.data.split(b"\n"), block.first):
             if line.strip(blank):
                 yield number, line
+
+
+def _count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def _without_blank_end(data: bytes) -> bytes:
+    if len(data) < _LONG_STRETCH or data[-_LONG_STRETCH:].strip(_BLANK):
+        return data
+    content = len(data.rstrip(_BLANK))
+    return data[: data.index(b"\n", content) + 1] if content else b""
 
 
 def _as_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:

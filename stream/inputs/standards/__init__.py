@@ -16,7 +16,10 @@ _HEAD = 1 << 14
 _SIGNS = {
     "greenbutton": rb"\A<(?:\?xml|!DOCTYPE (?:\w+:)?feed|(?:\w+:)?feed\b|(?s:.*)naesb\.org/espi)",
     # Portals leave out the 100 record. A 200 record has the unit and the minutes in cells 8 and 9.
-    "nem12": rb'(?i)\A"?(?:100"?,"?NEM1[23]\b|200"?,(?:[^,\r\n]*,){6}"?[a-z]+"?,"?\d+\b)',
+    "nem12": (
+        rb'(?im)^"?100"?[,;\t] ?"?NEM1[23]\b'
+        rb'|\A"?200"?([,;\t])(?:(?:(?!\1)[^\r\n])*\1){6} ?"?[a-z]+"?\1 ?"?\d+\b'
+    ),
     # A serial port is usually opened in the middle of a telegram.
     "dsmr": (
         rb"\A/[A-Za-z]{3}\d[^,;\t\r\n]*[\r\n]|[\r\n][01]-\d:\d+\.\d+\.\d+\("

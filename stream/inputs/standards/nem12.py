@@ -98,8 +98,12 @@ class _Nem12Records:
         if len(line) > LONGEST_LINE:
             raise self._batch.refusal(place, f"the line has more than {LONGEST_LINE} bytes")
         text = as_text(line).lstrip("\ufeff")  # files that were joined keep their marks
+        # A spreadsheet may have saved the file with its own delimiter and decimal comma.
+        delimiter = next((mark for mark in text[:6] if mark in ";\t"), ",")
         try:
-            cells = next(csv.reader([text])) or [""]
+            cells = next(csv.reader([text], delimiter=delimiter)) or [""]
         except csv.Error:
-            cells = text.split(",")
+            cells = text.split(delimiter)
+        if delimiter == ";":
+            cells = [cell.replace(",", ".") for cell in cells]
         return [cell.strip() for cell in cells]

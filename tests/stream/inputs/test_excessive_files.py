@@ -32,5 +32,14 @@ def test_a_file_of_little_but_useless_rows_is_refused(tmp_path, monkeypatch, row
 
 
 def test_a_long_stretch_of_blank_lines_is_counted_and_not_handed_on():
-    blocks = read_blocks(iter([b"first\n", b"\r\n" * 2_000_000, b"last"]), "f")
+    blocks = read_blocks(
+        iter([b"first\n" + b",,\n" * 1_000_000, b"\r\n" * 1_000_000, b"last"]), "f"
+    )
     assert [block for block in blocks if block.data] == [(1, b"first\n"), (2_000_002, b"last\n")]
+
+
+def test_scattered_blank_lines_have_a_limit(monkeypatch):
+    monkeypatch.setattr("metercast.stream.inputs.parsing.lines.MOST_BLANK_LINES", 1000)
+    assert list(read_blocks(iter([b"a,1\n\n" * 2000]), "f"))
+    with pytest.raises(InputError, match="blank lines and hardly any others"):
+        list(read_blocks(iter([(ROW + b"\n" * 100) * 11]), "f"))

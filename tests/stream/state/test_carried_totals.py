@@ -11,6 +11,7 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.state.cursor import Cursor
 from metercast.stream.state.resumed_input import Inputs
 from support.normalise import HOUR, START
+from support.standards import channel, day, nem12
 from support.state import SHORT
 
 
@@ -71,3 +72,15 @@ def test_a_forgotten_meter_loses_its_total():
     cursor = Cursor(marks={"m": [0]}, totals={"m": b"total"})
     cursor.forget("m")
     assert cursor == Cursor()
+
+
+def test_a_nem12_file_that_has_grown_loses_no_day(tmp_path):
+    first = channel(nmi="N2") + day()
+    cursor, engine, found = Cursor(), Engine(SHORT), set()
+    for text in (nem12(first), nem12(first) + nem12(channel(nmi="N1"), day())):
+        (tmp_path / "f").write_text(text)
+        inputs = Inputs([str(tmp_path / "f")], ReadOptions())
+        for batch in inputs.batches(cursor, engine.meter_index):
+            found |= {(batch.names[k], t) for k, t in zip(batch.meter, batch.time, strict=True)}
+            inputs.advance()
+    assert len(found) == 8

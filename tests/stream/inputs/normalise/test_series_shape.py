@@ -52,9 +52,14 @@ def test_ordinary_energy_is_left_alone(seed):
     assert read(rows) == dict(rows)
 
 
-def test_a_climb_that_does_not_start_near_zero_is_a_question():
+@pytest.mark.parametrize(
+    "values",
+    [[2 + k % 24 / 8 for k in range(60)], [*[None] * 18, 0.2, 0.3, 0.5, 0.8, 1.0, 1.4, 0.2]],
+    ids=["not from zero", "one evening"],
+)
+def test_a_climb_that_could_be_load_is_a_question(values):
     with pytest.raises(InputError, match=r"--values register .* --values energy"):
-        read(hourly(*(2 + k % 24 / 8 for k in range(60))))
+        read(hourly(*values))
 
 
 def test_two_values_at_every_stamp_are_a_question():

@@ -99,7 +99,14 @@ def test_portal_and_spreadsheet_variants(parse):
     clean = parse(nem12(text))
     assert {row[0] for row in clean.rows} == {"N1", "N2"}
     quoted = "".join('"' + line.replace(",", '","') + '"\n' for line in text.splitlines())
-    for variant in (text, text.replace("\n", ",,,\r\n,,,\r\n"), text.encode("utf-16"), quoted):
+    saved = [text.replace(",", ";").replace(";2;", ";2,0;"), text.replace(",", "\t")]
+    for variant in (
+        *saved,
+        text,
+        text.replace("\n", ",,,\r\n,,,\r\n"),
+        text.encode("utf-16"),
+        quoted,
+    ):
         result = parse(variant)
         assert (result.rows, result.rejects) == (clean.rows, [])
 
