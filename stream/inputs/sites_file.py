@@ -9,18 +9,9 @@ from metercast.stream.inputs.normalise.names import plain_name
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.chunks import label
 from metercast.stream.inputs.parsing.fields import Fault, shown
-from metercast.stream.inputs.side_tables import Schema, read_records
+from metercast.stream.inputs.sites_table import FEEDER_LIMITS, OWN_LIMITS, SITES, site_records
 
-_FEEDER_LIMITS = ("feeder_limit_kw", "feeder_export_limit_kw")
-_OWN_LIMITS = ("limit_kw", "export_limit_kw")
 _LARGEST_LIMIT = 1e15
-SITES = Schema(
-    "--sites",
-    required=("meter", "feeder"),
-    optional=("latitude", "longitude", "region", *_FEEDER_LIMITS),
-    extras=_OWN_LIMITS,
-    substitutes=tuple(("feeder", limit) for limit in _FEEDER_LIMITS + _OWN_LIMITS),
-)
 
 
 def read_sites(path: str | None) -> SiteMap:
@@ -31,22 +22,19 @@ def read_sites(path: str | None) -> SiteMap:
     name = f"--sites {label(path)}"
     lines: dict[str, int] = {}
     limits: dict[tuple[str, str], tuple[float, int]] = {}
-    for batch in read_records(path, SITES):
-        for line, _, cells in batch:
-            try:
-                if isinstance(cells, Fault):
-                    raise cells
-                meter = plain_name(fields.parse_meter(cells[0]))
-                site = _site(dict(zip(SITES.columns, cells, strict=True)))
-                if sites.setdefault(meter, site) != site:
-                    raise ValueError(
-                        f"meter {shown(meter)} has another site on line {lines[meter]}"
-                    )
-                lines.setdefault(meter, line)
-                _check_feeder_limits(site, line, limits)
-            except (Fault, ValueError) as error:
-                cause = error.detail if isinstance(error, Fault) else error
-                raise InputError(f"{name} line {line}: {cause}") from None
+    for line, _, cells in site_records(path, name):
+        try:
+            if isinstance(cells, Fault):
+                raise cells
+            meter = plain_name(fields.parse_meter(cells[0]))
+            site = _site(dict(zip(SITES.columns, cells, strict=True)))
+            if sites.setdefault(meter, site) != site:
+                raise ValueError(f"meter {shown(meter)} has another site on line {lines[meter]}")
+            lines.setdefault(meter, line)
+            _check_feeder_limits(site, line, limits)
+        except (Fault, ValueError) as error:
+            cause = error.detail if isinstance(error, Fault) else error
+            raise InputError(f"{name} line {line}: {cause}") from None
     for feeder in sorted({site.feeder for site in sites.values()} & sites.keys()):
         if _has_own_limit(sites[feeder]):  # it would be watched under the feeder's name
             raise InputError(
@@ -81,7 +69,7 @@ def _check_feeder_limits(
     site: Site, line: int, limits: dict[tuple[str, str], tuple[float, int]]
 ) -> None:
     """`limits` holds the first value of each feeder's limits, and its line."""
-    for column in _FEEDER_LIMITS:
+    for column in FEEDER_LIMITS:
         if (limit := getattr(site, column)) is not None:
             known, where = limits.setdefault((site.feeder, column), (limit, line))
             if known != limit:
@@ -94,8 +82,8 @@ def _check_feeder_limits(
 
 def _site(cells: dict[str, str]) -> Site:
     feeder = plain_name(fields.parse_label(cells["feeder"], "feeder"))
-    limits = {column: _limit(cells[column], column) for column in _FEEDER_LIMITS + _OWN_LIMITS}
-    for shared, own in zip(_FEEDER_LIMITS, _OWN_LIMITS, strict=True):
+    limits = {column: _limit(cells[column], column) for column in FEEDER_LIMITS + OWN_LIMITS}
+    for shared, own in zip(FEEDER_LIMITS, OWN_LIMITS, strict=True):
         if not feeder and limits[shared] is not None:  # without a feeder, it is the meter's own
             if limits[own] not in (None, limits[shared]):
                 raise ValueError(f"{shared} needs a feeder, since the meter also has {own}")

@@ -14,7 +14,7 @@ from metercast.stream.inputs.normalise.names import plain_name
 from metercast.stream.inputs.parsing import dates, fields
 from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.local_clock import SKIPPED, LocalClock
-from metercast.stream.inputs.parsing.read_options import DateOrder
+from metercast.stream.inputs.parsing.read_options import DateRule
 from metercast.stream.inputs.side_tables import Record, Schema
 
 WEATHER = Schema(
@@ -26,7 +26,7 @@ WEATHER = Schema(
 )
 COLDEST, HOTTEST = -90.0, 60.0  # °C; beyond them lie kelvins and marks such as -999
 DARKEST, BRIGHTEST = -50.0, 2000.0  # W/m²; a sensor reads a little below zero at night
-LONGEST_MEAN = 360  # minutes; a mean over more does not show the course of a day
+LONGEST_MEAN = 360  # minutes; a longer mean does not show the course of a day
 _MOST_SERIES = 100_000
 
 WEATHER_ROW = np.dtype(
@@ -36,7 +36,7 @@ WEATHER_ROW = np.dtype(
         ("issued", np.int64),
         ("temperature", np.float32),
         ("irradiance", np.float32),
-        ("minutes", np.int16),  # before `time`, of which the irradiance is the mean; or 0
+        ("minutes", np.int16),  # of the irradiance's mean: before `time`, or if negative after it
     ]
 )
 
@@ -50,7 +50,7 @@ class ParsedWeather(NamedTuple):
     def as_instants(self) -> WeatherRows:
         """A mean irradiance becomes a row of its own, at the middle of its period."""
         rows = self.rows
-        if (is_mean := rows["minutes"] > 0).any():
+        if (is_mean := rows["minutes"] != 0).any():
             rows = np.repeat(rows, 1 + is_mean)
             copies = np.cumsum(1 + is_mean)[is_mean] - 1
             rows["time"][copies] -= rows["minutes"][copies] * 30
@@ -63,7 +63,7 @@ class ParsedWeather(NamedTuple):
 class WeatherDecoder:
     """Decodes the batches of one source, in order."""
 
-    def __init__(self, zone: str, order: DateOrder | None = None) -> None:
+    def __init__(self, zone: str, order: DateRule = None) -> None:
         self._zone, self._order = zone, order
         self._clock = LocalClock(zone)
         self._series: set[str] = set()
@@ -75,9 +75,12 @@ class WeatherDecoder:
         return parsed.as_instants(), rejects
 
     def parse(
-        self, origin: Origin, records: Sequence[Record]
+        self, origin: Origin, records: Sequence[Record], shifts: Sequence[int] | None = None
     ) -> tuple[ParsedWeather, list[Reject]]:
-        """If only one of a row's two values is faulty, it is reported and the other is used."""
+        """If only one of a row's two values is faulty, it is reported and the other is used.
+
+        `shifts` has, for each row, the seconds to take off its stamps that have no offset.
+        """
         if self._order is None and origin.unit == "line":
             with suppress(dates.OrderNeeded):  # each row will then ask for the flag
                 stamps = (r.cells[0] for r in records if not isinstance(r.cells, Fault))
@@ -90,15 +93,17 @@ class WeatherDecoder:
             try:
                 if isinstance(cells, Fault):
                     raise cells
+                shift = shifts[row] if shifts else 0
                 stamp, temperature, issued_at, region, irradiance, minutes = cells
                 name = plain_name(fields.parse_label(region, "region"))
-                issued = self._issue(issued_at)
+                issued = self._issue(issued_at, shift)
                 time, is_local = self._stamp(stamp)
             except Fault as fault:
                 faults[row] = fault.with_traceback(None)
                 continue
             if is_local:
                 local[row] = f"{issued} {name}"
+                time -= shift
             values, problem = _values(temperature, irradiance, minutes)
             parsed[row] = (regions.setdefault(name, len(regions)), time, issued, *values)
             if problem:
@@ -122,14 +127,14 @@ class WeatherDecoder:
             raise Fault(Reason.BAD_TIMESTAMP, "the year is not from 1971 to 2199")
         return time, local
 
-    def _issue(self, cell: str) -> int:
+    def _issue(self, cell: str, shift: int) -> int:
         if fields.is_null(cell):
             return UNDATED
         try:
             time, local = self._stamp(cell)
         except Fault as fault:
             raise Fault(fault.reason, f"issued_at: {fault.detail}") from None
-        return self._clock.latest(time) if local else time
+        return self._clock.latest(time) - shift if local else time
 
     def _to_utc(self, times: np.ndarray, local: dict[int, str]) -> None:
         """Each region and issue passes through a repeated autumn hour on its own, like a meter."""
@@ -165,7 +170,7 @@ def _values(
 
 
 def _minutes(cell: str) -> int:
-    minutes = _within(cell, "irradiance_minutes", 0, LONGEST_MEAN, "minutes")
+    minutes = _within(cell, "irradiance_minutes", -LONGEST_MEAN, LONGEST_MEAN, "minutes")
     return 0 if math.isnan(minutes) else round(minutes)
 
 

@@ -1,6 +1,7 @@
 """`metercast convert`"""
 
 import io
+from enum import StrEnum
 from typing import Annotated, Any, BinaryIO, cast
 
 import typer
@@ -8,11 +9,18 @@ import typer
 from metercast.stream.cli import options
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
+from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.common.wording import count
 from metercast.stream.job import endpoints
 from metercast.stream.job.job_options import InputOptions
 from metercast.stream.outputs.sinks import Output
+
+
+class FileKind(StrEnum):
+    READINGS = "readings"
+    WEATHER = "weather"
+    SITES = "sites"
 
 
 class _WholeLines(io.RawIOBase):
@@ -42,17 +50,23 @@ def _tell_account(origin: Origin, lines: tuple[str, ...]) -> None:
 @options.takes(InputOptions)
 def convert(
     context: typer.Context,
-    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Files of readings, or -.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="The files to read, or -.")],
+    kind: Annotated[
+        FileKind, options.option("--kind", None, "What the files hold.")
+    ] = FileKind.READINGS,
     config: options.Config = None,
     **keywords: Any,
 ) -> None:
     """Print files as they are understood.
 
-    The result is CSV: meter,timestamp,value, in UTC and in time order.
+    The result is CSV: meter,timestamp,value, in UTC and in time order. Weather and sites are
+    printed in their plain forms.
     """
     chosen = InputOptions.of(files, **keywords)
     endpoints.check_files(files, "convert")
     endpoints.check_distinct(files, "-")
+    if kind != FileKind.READINGS and len(files) > 1:
+        raise InputError(f"--kind {kind} takes one file, not {len(files)}")
 
     from metercast.stream.cli.readings_printer import closing_figures, write_readings
     from metercast.stream.inputs.ordered_readings import read_ordered
@@ -61,6 +75,16 @@ def convert(
     unused = context.with_resource(endpoints.open_rejects(chosen.rejects, files))
     rejects = RejectLog(file=unused)
     out = cast(BinaryIO, _WholeLines(context.obj))
+    if kind != FileKind.READINGS:
+        from metercast.stream.inputs.side_printers import write_sites, write_weather
+
+        reading = chosen.reading.for_weather() if chosen.reading.weather_format else chosen.reading
+        if kind == FileKind.SITES:
+            say(count(write_sites(files[0], out), "site"))
+        else:
+            rows = write_weather(files[0], reading, out, rejects.add)
+            say(f"{count(rows, 'row')}, {rejects.summary()}")
+        return
     readings = read_ordered(files, chosen.reading, rejects.add, _tell_account)
     if not readings and not rejects.only_lone_totals:  # a lone total holds no interval
         raise rejects.nothing_usable(files)

@@ -1,3 +1,5 @@
+import io
+
 import pytest
 
 from metercast.stream.common.errors import InputError
@@ -6,6 +8,7 @@ from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.side_printers import write_sites
 from metercast.stream.inputs.sites_file import read_sites
 
 HEADER = "meter,feeder,latitude,longitude,region,feeder_limit_kw\n"
@@ -80,10 +83,24 @@ def test_limits_that_contradict_are_refused(tmp_path, text, cause):
 
 
 def test_readings_and_sites_agree_on_names_with_invisible_characters(tmp_path):
-    sites = read(tmp_path, "meter,feeder,region\na\xa01,F\u202f1,\ufeffn\nb 2\u200b,F 1,n\n")
-    assert sites == dict.fromkeys(["a 1", "b 2"], Site("F 1", region="n"))
+    sites = read(tmp_path, "meter,feeder,region\na\xa01,F\u202f1,\ufeffe\u0301\nb 2\u200b,F 1,é\n")
+    assert sites == dict.fromkeys(["a 1", "b 2"], Site("F 1", region="é"))
     rows = "".join(f"{name},2024-05-01T00:00Z,1\n" for name in ("a 1", "b\xa02"))
     (tmp_path / "readings").write_text("meter,timestamp,value\n" + rows)
     for stored, names in (((), ["a 1", "b 2"]), (["b\xa02"], ["a 1", "b\xa02"])):
         (batch,) = read_files([str(tmp_path / "readings")], ReadOptions(), stored_names=stored)
         assert batch.names == names
+
+
+def test_sites_as_exported_are_printed_in_a_form_that_reads_back(tmp_path, caplog):
+    text = 'Sites\nMeter ID;Feeder;Lat;Lon;Rating kVA;Meter limit kW\n="007";=f;51,5;-0,125;50;40\n'
+    with caplog.at_level("INFO"):
+        sites = read(tmp_path, text)
+    assert sites == {"007": Site("=f", 51.5, -0.125, limit_kw=40)}
+    assert "left out 'Rating kVA'" in caplog.text
+    write_sites(str(tmp_path / "sites.csv"), out := io.BytesIO())
+    assert (
+        out.getvalue()
+        == b"meter,feeder,latitude,longitude,meter_limit_kw\n007,'=f,51.5,-0.125,40.0\n"
+    )
+    assert read(tmp_path, out.getvalue().decode()) == sites

@@ -1,0 +1,1 @@
+"""Finds the stamps, temperature and irradiance in weather files as their services write them."""
