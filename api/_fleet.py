@@ -12,6 +12,7 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.options import from_keywords, options_of
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.wording import count
+from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
 from metercast.stream.job.assembly import open_job, read_feeders
@@ -19,7 +20,8 @@ from metercast.stream.job.control import Control
 from metercast.stream.job.job_options import ForecastOptions
 from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.url import is_kafka
-from metercast.stream.state.engine_folder import load_engine, save_engine, stored_options
+from metercast.stream.state.cursor import Cursor
+from metercast.stream.state.stored_engine import read_engine, stored_settings, write_engine
 
 _ABOUT_DATA = options_of(ReadOptions).keys() - options_of(Settings).keys()
 
@@ -51,6 +53,7 @@ class Fleet:
         self._progress, self._style = ProgressLine(progress), FrameStyle()
         with open_job(chosen, self._sites, Control(), self._progress) as job:
             self._job = job
+        self._cursor = Cursor()  # it carries the totals of registers from one call to the next
         self.rejects: Any = None
 
     @property
@@ -80,9 +83,14 @@ class Fleet:
         reading = replace(from_keywords(ReadOptions, own | options), by_time=self._reading.by_time)
         self._style, rejects = FrameStyle.of(data, sources), RejectCollector()
         self._add_weather(weather, reading, rejects)
-        self._job.learn(
-            endpoints.open_source(sources, reading, True, self._progress.reach), [rejects]
+        batches = read_files(
+            sources,
+            reading,
+            self._progress.reach,
+            totals=self._cursor.totals,
+            stored_names=set(self._job.engine.meter_index.names),
         )
+        self._job.learn(batches, [rejects])
         self.rejects = rejects.rejects(self._style)
         rejects.warn(self._style)
         return self
@@ -118,7 +126,7 @@ class Fleet:
 
         The weather and the sites are not part of it.
         """
-        save_engine(self._job.engine, os.fspath(folder))
+        write_engine(os.fspath(folder), self._job.engine, self._cursor)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], **options: Any) -> Self:
@@ -127,8 +135,11 @@ class Fleet:
         The zone, the country, the interval and the model come from the folder. Other `options`,
         such as `sites` and `weather`, must be given again.
         """
-        fleet = cls(**stored_options(os.fspath(folder)) | options)
-        load_engine(fleet._job.engine, os.fspath(folder))
+        stored = stored_settings(path := os.fspath(folder)).items()
+        fleet = cls(**{flag[2:]: value for flag, value in stored if value} | options)
+        cursor = read_engine(path, fleet._job.engine)
+        # An interrupted run cannot be resumed once the fleet has learned other readings.
+        fleet._cursor = Cursor(totals=cursor.totals) if cursor.running else cursor
         return fleet
 
     def __repr__(self) -> str:

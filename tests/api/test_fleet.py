@@ -45,3 +45,11 @@ def test_rows_that_come_again_are_rejects(frame):
     with pytest.warns(metercast.RejectedRowsWarning, match="2 duplicate"):
         fleet.learn(frame[-2:])
     assert fleet.rejects.reason.tolist() == ["duplicate"] * 2
+
+
+def test_a_register_loses_no_interval_between_calls_or_through_a_folder(frame, tmp_path):
+    totals = frame.assign(value=frame.groupby("meter").value.cumsum())
+    fleet = metercast.Fleet(values="register").learn(totals[:200]).learn(totals[200:400])
+    fleet.save(tmp_path)
+    fleet = metercast.Fleet.load(tmp_path, values="register").learn(totals[400:])
+    assert_frame_equal(fleet.forecast(), metercast.forecast(totals, values="register"))
