@@ -151,7 +151,13 @@ class Fleet:
         if weather is not None:
             _check_whole(source := as_source(weather, "weather"))
             more = open_weather(
-                source, self._sites, reading.zone, rejects.on_rejects, reading.date_order
+                source,
+                self._sites,
+                reading.zone,
+                rejects.on_rejects,
+                reading.date_order,
+                None,
+                reading.for_weather(),
             )
             self._job.engine.weather.extend(more)
 

@@ -110,7 +110,13 @@ def open_job(
     weather_log, reading = WeatherLog(endless=options.is_live), options.reading
     group = options.group.name if isinstance(options, RunOptions) else None
     weather = open_weather(
-        options.weather, sites, reading.zone, weather_log.rejects.add, reading.date_order, group
+        options.weather,
+        sites,
+        reading.zone,
+        weather_log.rejects.add,
+        reading.date_order,
+        group,
+        reading.for_weather(),
     )
     with (
         endpoints.open_rejects(options.rejects, [*options.inputs, *outputs]) as rejects,

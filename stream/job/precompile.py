@@ -3,7 +3,7 @@
 from enum import StrEnum
 from itertools import chain
 
-from metercast.stream.common.settings import Daily, Emit, ModelName, Settings
+from metercast.stream.common.settings import DAY, Daily, Emit, ModelName, Settings
 
 _METERS, _DAYS, _SEED = 4, 10, 0
 
@@ -22,6 +22,7 @@ def compile_part(part: Part) -> None:
         return
     settings = Settings(
         emit=Emit.DAY,
+        deadline=1,
         daily=tuple(Daily) if part in (Part.DAILY, Part.KERNEL) else (Daily.PEAK,),
         model=ModelName.KERNEL if part is Part.KERNEL else ModelName.BLEND,
     )
@@ -34,14 +35,19 @@ def _use_engine(settings: Settings, with_feeders: bool) -> None:
     from metercast.stream.outputs.json_records import encode
     from metercast.stream.scoring.live_scores import LiveScores
     from metercast.stream.simulation.feeder_sites import simulate_sites
-    from metercast.stream.simulation.meters import simulate, simulate_weather
+    from metercast.stream.simulation.meters import START, simulate, simulate_weather
 
     weather, scores = Weather(), LiveScores(settings)
     weather.add(simulate_weather(_DAYS, _SEED))
     sites = simulate_sites(_METERS, _DAYS, _SEED) if with_feeders else None
     engine = Engine(settings, weather, sites=sites)
     steps = map(engine.process, simulate(_METERS, _DAYS, _SEED))
-    for result in chain(chain.from_iterable(steps), engine.forecast(), engine.finish()):
+    for result in chain(
+        chain.from_iterable(steps),
+        engine.forecast(),
+        engine.tick(START + (_DAYS + 2) * DAY),
+        engine.finish(),
+    ):
         encode(result)
         scores.update(result)
 
@@ -51,5 +57,7 @@ def _use_forecaster() -> None:
 
     model = LoadForecaster()
     model.learn_one(1.0)
+    model.learn_many([1.0])
+    model.forecast_peak([0.5])
     model.forecast(1)
     model.forecast_quantiles(1, [0.5])
