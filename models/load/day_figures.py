@@ -101,6 +101,10 @@ def _score(errors: Any, figure: int, raw: np.ndarray, outcome: float) -> None:
     mixed = scratch(LEVELS, F)
     _mix(raw, figure, _best_mix(errors, figure), mixed)
     store_error(errors, figure, mixed, outcome)
+    # Beyond all the quantiles, every mix gains the same loss. An extreme outcome is therefore cut
+    # off there, so that it does not drown the differences between the mixes.
+    first, second = raw[_SCENARIOS, figure], raw[_RECENT, figure]
+    outcome = min(max(outcome, min(first[0], second[0])), max(first[-1], second[-1]))
     for mix in range(MIXES):
         _mix(raw, figure, mix, mixed)
         loss = 0.0

@@ -155,7 +155,7 @@ def _encode(
     at = 0
     for index in range(len(records)):
         record = records[index]
-        opening = _LOAD if record.kind == PREDICT else _DAILY + np.int64(record.kind) - PEAK
+        opening = _LOAD if record.kind == PREDICT else _DAILY + record.kind - PEAK
         at = _put_piece(out, at, words, opening)
         at = _put_piece(out, at, meters, index)
         ends[index] = at = _put_body(out, at, words, record, numbers[record.offset :])

@@ -68,7 +68,7 @@ def new_queues(meters: int) -> np.ndarray:
 def align(plan: Plan, grids: np.ndarray, queues: np.ndarray, readings: np.ndarray) -> int:
     """Plan readings until the plan is full; return how many were taken."""
     for row in range(len(readings)):
-        if _is_full(plan):
+        if is_full(plan):
             return row
         meter = readings[row].meter
         queues[meter, grids[meter].waiting] = readings[row]
@@ -81,38 +81,20 @@ def align(plan: Plan, grids: np.ndarray, queues: np.ndarray, readings: np.ndarra
 def finish(plan: Plan, grids: np.ndarray, queues: np.ndarray, first: int, for_good: bool) -> int:
     """Plan the end of the input for meters from `first` on; return the first one left."""
     for meter in range(first, len(grids)):
-        if _is_full(plan):
+        if is_full(plan):
             return meter
         grid = grids[meter]
         if for_good:
             _judge_queue(plan, grid, queues[meter], True)
         if plan.rules.emit == AT_END and grid.step:
-            cause, start = _no_reading(plan, meter), _next(plan, grid)
+            cause, start = no_reading(plan, meter), _next(plan, grid)
             add_forecast(plan, cause, start, grid.step)
             add_daily_records(plan, cause, start, grid.step, local_day(plan, grid.last) + 1)
     return len(grids)
 
 
-@compiled
-def add_overdue(plan: Plan, grids: np.ndarray, changed: np.ndarray, first: int, until: int) -> int:
-    """Plan the daily forecasts that start by `until`, for meters from `first` on.
-
-    Return the first meter left. A meter that is over CATCH_UP_DAYS behind gets none: either it has
-    gone, or its history is being loaded.
-    """
-    for meter in range(first, len(grids)):
-        if _is_full(plan):
-            return meter
-        grid = grids[meter]
-        if grid.step and until - grid.last <= CATCH_UP_DAYS * DAY:
-            before = grid.next_midnight, grid.at, grid.last_start
-            add_due_days(plan, grid, _no_reading(plan, meter), grid.last, until)
-            changed[meter] = before != (grid.next_midnight, grid.at, grid.last_start)
-    return len(grids)
-
-
 @inner
-def _no_reading(plan: Plan, meter: int) -> Any:
+def no_reading(plan: Plan, meter: int) -> Any:
     """A stand-in for the reading that sets off an action. It is the last row of the plan."""
     cause = plan.actions[len(plan.actions) - 1]
     cause.meter = meter
@@ -120,7 +102,8 @@ def _no_reading(plan: Plan, meter: int) -> Any:
 
 
 @inner
-def _is_full(plan: Plan) -> bool:
+def is_full(plan: Plan) -> bool:
+    """Whether the plan might have no room for the actions of one more reading or meter."""
     if plan.used.actions + MOST_ACTIONS >= len(plan.actions):
         return True
     return plan.used.numbers >= plan.rules.most_numbers

@@ -32,7 +32,7 @@ DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD = range(8, 14)
 DAILY_KINDS = {PEAK: "peak", ENERGY: "energy", TROUGH: "trough"}
 PATH_ROWS = 2  # the L1-median and the mean follow a PREDICT's rows of quantiles
 BAND_LEVELS = band_levels.BAND_LEVELS
-BAND_DAYS = 2
+BAND_DAYS = 1  # the length of a BAND
 
 ACTION = np.dtype(
     [

@@ -8,6 +8,7 @@ from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.meters import align, plan
 from metercast.stream.engine.meters.meter_index import MeterIndex
+from metercast.stream.engine.meters.overdue import add_overdue
 from metercast.stream.engine.meters.plan import Plan
 
 # These bound the memory and the time that one plan takes.
@@ -67,7 +68,7 @@ class Planner:
         meters, first = self._meters, 0
         while first < (slots := len(meters.names)):
             planned, changed = self.empty(), np.zeros(slots, bool)
-            first = align.add_overdue(planned, meters.tracks[:slots], changed, first, until)
+            first = add_overdue(planned, meters.tracks[:slots], changed, first, until)
             if changed.any():
                 meters.changed[:slots] |= changed
                 yield planned
