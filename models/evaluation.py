@@ -6,13 +6,15 @@ from itertools import pairwise
 from statistics import mode
 from typing import Any, NamedTuple
 
+import numpy as np
+from river.metrics.base import Metrics
 from river.time_series import HorizonAggMetric, HorizonMetric
 
 from metercast.models._checks import check_count, check_flag, check_levels, is_missing
 from metercast.models._stamps import as_datetime
 from metercast.models.load.forecaster import LoadForecaster
 from metercast.models.load.forecaster_inputs import read_row
-from metercast.models.metrics import levels_for, with_quantiles
+from metercast.models.metrics import CRPS, DEFAULT_LEVELS, Coverage, Pinball, with_quantiles
 
 _CLOCK_CHANGE = timedelta(hours=2)
 _LONGEST_GAP = 100_000  # steps
@@ -62,8 +64,7 @@ def evaluate(
     every
         The number of steps from one forecast to the next.
     levels
-        The quantile levels to forecast, besides those that the metrics name. `CRPS` uses them. By
-        default they are 0.05, 0.1, ..., 0.95.
+        The quantile levels over which `CRPS` is computed. By default they are 0.05, 0.1, ..., 0.95.
 
     Returns
     -------
@@ -83,7 +84,7 @@ def evaluate(
     """
     horizon, every = check_count(horizon, "horizon"), check_count(every, "every")
     first = horizon if grace_period is None else check_count(grace_period, "grace_period")
-    wanted = levels_for(metric, None if levels is None else check_levels(levels).tolist())
+    wanted = _levels_for(metric, check_levels(DEFAULT_LEVELS if levels is None else levels))
     rows = [_Step(read_row(x), None if is_missing(y) else y) for x, y in dataset]
     steps = _fill_gaps(rows, model)
     if len(steps) < first + horizon:
@@ -103,6 +104,17 @@ def evaluate(
         if first <= learned <= len(steps) - horizon and (learned - first) % every == 0:
             _score(model, steps[learned : learned + horizon], wanted, scores.metrics)
     return scores
+
+
+def _levels_for(metric: Any, grid: np.ndarray) -> list[float]:
+    """The levels that a metric, or a sum of metrics, needs. `CRPS` needs a whole grid of them."""
+    if isinstance(metric, Metrics):
+        return sorted({level for part in metric for level in _levels_for(part, grid)})
+    if isinstance(metric, Pinball):
+        return [metric.level]
+    if isinstance(metric, Coverage):
+        return [level for level in (metric.lower, metric.upper) if level]
+    return list(grid.tolist()) if isinstance(metric, CRPS) else []
 
 
 def _score(model: Any, ahead: list[_Step], levels: list[float], metrics: list[Any]) -> None:

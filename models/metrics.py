@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 from river import base
 from river.conf import Interval
-from river.metrics.base import Metrics, RegressionMetric
+from river.metrics.base import RegressionMetric
 
 from metercast.models._checks import check_finite, check_level, check_levels, check_non_negative
 from metercast.models.elliptical.elliptical_regressor import EllipticalRegressor
 
-_LEVELS = tuple(step / 20 for step in range(1, 20))
+DEFAULT_LEVELS = tuple(step / 20 for step in range(1, 20))
 
 
 class _MeanScore(RegressionMetric):
@@ -194,7 +194,7 @@ class WithQuantiles(base.MiniBatchRegressor):
     [0.4, 0.9]
     """
 
-    def __init__(self, regressor: Any = None, levels: Iterable[float] = _LEVELS) -> None:
+    def __init__(self, regressor: Any = None, levels: Iterable[float] = DEFAULT_LEVELS) -> None:
         self.regressor = EllipticalRegressor() if regressor is None else regressor
         if not hasattr(self.regressor, "predict_quantiles_one"):
             raise ValueError(
@@ -229,16 +229,6 @@ def with_quantiles(point: float, quantiles: dict[float, float]) -> float:
     forecast = _Forecast(point)
     forecast.quantiles = quantiles
     return forecast
-
-
-def levels_for(metric: Any, grid: Iterable[float] | None) -> list[float]:
-    """The levels that a metric, or a sum of metrics, needs. `CRPS` needs a whole grid of them."""
-    if isinstance(metric, Metrics):
-        return sorted({level for part in metric for level in levels_for(part, grid)})
-    if isinstance(metric, CRPS):
-        return list(_LEVELS if grid is None else grid)
-    named = (getattr(metric, name, None) for name in ("level", "lower", "upper"))
-    return [level for level in named if level and isinstance(metric, _MeanScore)]
 
 
 def _quantiles(prediction: Any) -> Mapping[float, float] | None:

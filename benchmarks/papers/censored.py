@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from pyarrow import csv
+from river import datasets
 from scipy.special import ndtri
 
 from metercast.models import KernelQuantileRegressor
@@ -28,7 +29,7 @@ CASES = [
 
 
 def run(data: Path | None) -> str:
-    return "\n\n".join([_peaks(data), _coverage()])
+    return "\n\n".join([_peaks(data), _coverage(), _bands()])
 
 
 def _read(path: Path) -> pd.DataFrame:
@@ -120,3 +121,25 @@ def _coverage() -> str:
                     f"| {np.isinf(high).mean():.3f} |"
                 )
     return "\n".join(lines)
+
+
+def _bands() -> str:
+    lines = [
+        "Share of outcomes in the 90 % band on river's regression data sets, each predicted before",
+        "it is learned. `smoothing=0` stands for the estimate without calibration.\n",
+        "| Data set | Rows | Default | `smoothing=0` |",
+        "|---|---|---|---|",
+    ]
+    for name in ("AirlinePassengers", "ChickWeights", "TrumpApproval", "WaterFlow"):
+        rows = list(getattr(datasets, name)())
+        shares = [_share_inside(KernelQuantileRegressor(smoothing=s), rows) for s in (None, 0)]
+        lines.append(f"| {name} | {len(rows):,} | {shares[0]:.2f} | {shares[1]:.2f} |")
+    return "\n".join(lines)
+
+
+def _share_inside(model: KernelQuantileRegressor, rows: list) -> float:
+    inside = 0
+    for x, y in rows:
+        inside += y in model.predict_one(x, with_interval=True)
+        model.learn_one(x, y)
+    return inside / len(rows)

@@ -1,4 +1,4 @@
-"""What all elliptical families share: the exact, affine and extremal quantile."""
+"""The base of the elliptical families, with the exact, affine and extremal quantile."""
 
 import abc
 import math

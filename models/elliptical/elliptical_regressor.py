@@ -32,9 +32,10 @@ class EllipticalRegressor(base.MiniBatchRegressor):
     is the one under which past predictions were most likely. Features need no scaling, and may be
     constant or collinear. Memory is quadratic in their number and independent of the stream.
 
-    A feature that is absent, None or NaN is unobserved, not zero: it is integrated out, which
-    widens the band. Any other value that is not a number within ±1e100, and a target that is
-    not, raises `ValueError` and leaves the model as it was. An empty model predicts 0.
+    A feature that is absent or missing (None, NaN or `pandas.NA`) is unobserved, not zero, which
+    widens the band. So is one that lies much further out than the data can vouch for its slope,
+    such as a feature that was nearly constant and then jumps. All other features and the target
+    must lie within ±1e100, or the call raises `ValueError`. An empty model predicts 0.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ class EllipticalRegressor(base.MiniBatchRegressor):
         A fixed family. By default the tail weight is learned, from Cauchy through Student to
         Gaussian, and so is whether unusual features should widen the band.
     forgetting
-        The share of its weight that a row loses with each later one; 0 never forgets.
+        The share of its weight that a row loses with each later one. With 0, nothing is forgotten.
     max_features
         How many features are remembered. Those absent longest make room for new ones.
 
@@ -90,7 +91,7 @@ class EllipticalRegressor(base.MiniBatchRegressor):
         self._learn(*self._checked(x, y, w))
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
-        """Learn the rows of an array or frame in order; none of them if one is invalid."""
+        """Learn the rows of an array or frame in order. If one is invalid, none is learned."""
         rows = frames.records(X, "X")
         columns = frames.column(y, len(rows), "y"), frames.column(w, len(rows), "w")
         for row in [self._checked(*row) for row in zip(rows, *columns, strict=True)]:

@@ -134,13 +134,13 @@ class EllipticalField:
         return self.family.survival((check_finite(threshold, "threshold") - location) / scale, n, q)
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> np.ndarray:
-        """Independent draws of the whole field, one a row."""
+        """Independent draws of the whole field, one in each row."""
         rng = np.random.default_rng(seed)
         normal = rng.standard_normal((check_count(size, "size", least=0), len(self.mean)))
         return self.mean + normal @ self._root.T / self.family._draw_epsilon(rng, size)[:, None]
 
     def _condition(self, observed: Observed) -> tuple[float, float, int, float]:
-        """μ₂|₁, σ₂|₁, N and q₁."""
+        """The last site's location and scale, and the number and squared distance of those seen."""
         last = len(self.mean) - 1
         given = list(observed) if isinstance(observed, Iterable) else None
         if given is None or len(given) != last:

@@ -17,7 +17,10 @@ _TARGET = np.array([0])
 
 
 class Conditional(NamedTuple):
-    """μ₂|₁, σ₂|₁, N and q₁ under the scatter matrix. N counts independent features only."""
+    """The target's location and scale, given n independent features at the squared distance q.
+
+    The paper calls these μ₂|₁, σ₂|₁, N and q₁.
+    """
 
     location: float
     scale: float
@@ -41,7 +44,7 @@ class Scatter(OwnsArrays):
         self.weights: np.ndarray = np.zeros(1)  # gathered since each coordinate first appeared
         self.idle: np.ndarray = np.zeros(1)  # rows since each was last present
         self.concentration = 1.0  # Σw² / (Σw)²
-        self.patience = 1.0
+        self.patience = 1.0  # a factor on the outlier limit, which doubles with each outlier
 
     @property
     def count(self) -> float:
@@ -49,7 +52,7 @@ class Scatter(OwnsArrays):
         return 1 / self.concentration if self.weights[0] else 0.0
 
     def condition(self, x: dict[Hashable, float]) -> Conditional:
-        """The target given the known features in `x`; absent ones are integrated out."""
+        """The law of the target, given those features in `x` that the model knows."""
         given, deviations = self._deviations(x)
         shift, residual, n, q = self._regress(given, deviations, _TARGET)
         variance = max(residual[0, 0], _RIDGE * self.matrix[0, 0])

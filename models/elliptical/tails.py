@@ -1,4 +1,4 @@
-"""Recursive maximum likelihood for the tail weight, and for the size of Σ."""
+"""Learns how heavy the tails are, and the size of Σ, by recursive maximum likelihood."""
 
 import math
 from typing import NamedTuple

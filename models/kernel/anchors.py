@@ -1,4 +1,4 @@
-"""Recursive estimates at query points that are known in advance."""
+"""Recursive estimates at anchors, which are query points that are known in advance."""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from metercast.models.kernel.rows import Row
 from metercast.models.kernel.semimetrics import Embedding
 from metercast.models.kernel.sketch import Sample, Sketch
 
-_CEILINGS = 1024
+_CEILINGS = 1024  # the distinct values that the Kaplan-Meier estimate keeps
 
 
 class Anchors(OwnsArrays):
-    """One sketch for each anchor, under a distance that never changes again.
+    """Keeps a summary of the weighted outcomes for each anchor, under a fixed distance.
 
     Observation i has the bandwidth h · max(i / onset, 1)^-a, for the anchor's own h.
     """
@@ -62,7 +62,7 @@ class Anchors(OwnsArrays):
             km.km_update(self.censoring, float(outcome[0]), censored, weight)
 
     def sample(self, x: Row) -> Sample | None:
-        """None unless `x` is an anchor that some observation has reached."""
+        """The weighted outcomes at `x`, or None unless it is an anchor that has some."""
         place = self._places.get(x.key())
         if place is None or not self._sketches[place].size:
             return None

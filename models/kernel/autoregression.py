@@ -1,4 +1,4 @@
-"""A series forecast from its own last values."""
+"""Forecasts a series from its own last values."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -18,13 +18,13 @@ class KernelAutoregressor(Forecaster):
     """Nonlinear autoregression of any order, for a series of numbers, vectors or dicts.
 
     The regressor learns each value from the `lags` before it and any other features. Forecasts
-    have the form of the values, and each step feeds the next. Until the regressor has learnt
-    something they repeat the last value, or 0 if there is none.
+    have the same form as the values, and each step is predicted from the steps before it. Until
+    the regressor has learned something, they repeat the last value, or 0 if there is none.
 
     Parameters
     ----------
     lags
-        The order of the autoregression.
+        The number of past values from which the next one is predicted.
     regressor
         A multi-target regressor. None means `L1MedianRegressor()`.
 
@@ -58,7 +58,7 @@ class KernelAutoregressor(Forecaster):
         self._learn([y], [x])
 
     def learn_many(self, y: Any, X: Any = None) -> None:
-        """Learn a stretch of the series, one row a step; none of it if one row is invalid."""
+        """Learn a stretch of the series, one row a step. If one row is invalid, none is learned."""
         values = frames.records(y, "y")
         xs = [None] * len(values) if X is None else frames.records(X, "X")
         self._learn(frames.column(values, len(xs), "y"), xs)

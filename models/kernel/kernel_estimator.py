@@ -1,4 +1,4 @@
-"""What the kernel estimators share: from observations to the weighted sample of a query."""
+"""The base of the kernel estimators, which weighs past observations for a query."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -73,7 +73,7 @@ class KernelEstimator(base.Estimator):
         return Observation(read_features(x), y, weight, flag)
 
     def _learn(self, observations: Sequence[Observation]) -> None:
-        """Learn all of the observations or, if one has other targets, none of them."""
+        """Learn the observations. If one has different targets from the rest, learn none."""
         for observation in observations:
             expected = self._targets or observations[0].y.names
             if observation.y.names != expected:
@@ -135,7 +135,7 @@ class KernelEstimator(base.Estimator):
         return coordinates
 
     def _start_sums(self) -> Anchors:
-        """Hand the full window over to the anchors, just before it starts to lose observations."""
+        """Start the anchors from the full window, just before it begins to lose observations."""
         window, kernel = self._window, KERNELS[self.kernel]
         if self.bandwidth is None:
             self._refit()
@@ -168,7 +168,7 @@ class KernelEstimator(base.Estimator):
         return None if self._sums is None else self._sums.sample(x)
 
     def _nearby(self, x: Row, share: float = 1.0) -> Sample:
-        """The weighted window, which must not be empty. `share` scales the neighbour count."""
+        """Weigh the window, which must not be empty. `share` scales the number of neighbours."""
         window, kernel = self._window, KERNELS[self.kernel]
         gaps, dimension = self._distances(x)
         if self.bandwidth is None:
@@ -192,6 +192,7 @@ class KernelEstimator(base.Estimator):
         return gaps, float(np.count_nonzero(~np.isnan(query)))
 
     def _stretched(self, gaps: np.ndarray) -> np.ndarray:
+        """Each distance times i^a, which has the same effect as narrowing its bandwidth."""
         return gaps * self._window.field("arrival") ** self.a if self.a else gaps
 
     def _log_weights(self, slots: np.ndarray | slice) -> np.ndarray:

@@ -17,28 +17,28 @@ class L1MedianRegressor(LocationRegressor):
     weight w_i(x) = i^(ad) · K(i^a · dist(X_i, x) / h) for d features. Outliers barely move it.
     The norm treats all targets alike, so they should share a unit.
 
-    A feature is a number or a sequence of numbers (a curve). One that is absent, None or NaN is
-    unknown. Any other value that is not finite raises a `ValueError`, and nothing is learnt.
+    A feature is a number, a time stamp or a sequence of numbers (a curve). One that is absent or
+    missing (None, NaN or `pandas.NA`) is unknown. Any other value raises a `ValueError`.
 
     Parameters
     ----------
     a
         Observation i has the bandwidth h · i^-a. Consistency needs 0 < a · d · (4 + d) < 1.
     bandwidth
-        h, in the units of the raw features. With None, features are scaled by their spread and
-        relevance, and h reaches the k-th neighbour, all chosen online by cross-validation.
+        The bandwidth h, in the units of the raw features. With None, features are scaled by their
+        spread and relevance, and h reaches the k-th neighbour, all chosen by cross-validation.
     kernel
-        gaussian, laplace, quadratic (also epanechnikov), uniform, triangular or biweight.
+        One of gaussian, laplace, quadratic (also epanechnikov), uniform, triangular or biweight.
     window
         The number of recent observations kept. None keeps all, in unbounded memory.
     metric
-        euclidean, or for curves l2, slope (first derivative), derivative (second) or pca.
+        The distance: euclidean, or for curves l2, slope, derivative (the second one) or pca.
     anchors
         Query points whose estimates cover the whole stream, in constant time and memory.
     forgetting
         The share of its weight that an observation loses with each later one.
     neighbours
-        A fixed k in place of the cross-validated one.
+        A fixed number of neighbours k, in place of the one that cross-validation chooses.
     components
         The number of principal components (3), or of B-splines behind a derivative (8).
 

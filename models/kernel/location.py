@@ -1,4 +1,4 @@
-"""What the estimators of a conditional centre share."""
+"""The base of the estimators that predict a centre, such as a mean or a median."""
 
 import abc
 from typing import Any
@@ -20,7 +20,7 @@ class LocationRegressor(KernelEstimator, base.MultiTargetRegressor):
         self._learn([self._observation(x, read_targets(y), w)])
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
-        """Learn the rows of arrays or frames in order; none of them if one is invalid."""
+        """Learn the rows of arrays or frames in order. If one is invalid, none is learned."""
         rows = frames.records(X, "X")
         columns = zip(
             rows, frames.column(y, len(rows), "y"), frames.column(w, len(rows), "w"), strict=True
@@ -28,7 +28,7 @@ class LocationRegressor(KernelEstimator, base.MultiTargetRegressor):
         self._learn([self._observation(x, read_targets(t), weight) for x, t, weight in columns])
 
     def predict_one(self, x: Any) -> dict[Any, Any]:
-        """The value of each target. It is empty before the first observation."""
+        """The predicted value of each target, or an empty dict before the first observation."""
         row = read_features(x)
         if not self._window:
             return {}
@@ -36,7 +36,7 @@ class LocationRegressor(KernelEstimator, base.MultiTargetRegressor):
         return dict(zip(self._targets, centre.tolist(), strict=True))
 
     def predict_many(self, X: Any) -> Any:
-        """One column a target, in the order of their names: a frame for a frame, else an array."""
+        """A column for each target, sorted by name. A pandas frame gives a frame back."""
         rows = [list(self.predict_one(x).values()) for x in frames.records(X, "X")]
         return frames.like(X, np.array(rows).reshape(len(rows), len(self._targets)), self._targets)
 

@@ -32,31 +32,34 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
     of the features and the outcome. The CDF then need not reach 1: a quantile beyond its top is
     unidentified and reported as `inf`. Before the first observation every prediction is 0.
 
-    A feature is a number or a sequence of numbers (a curve). One that is absent, None or NaN is
-    unknown. Any other value that is not finite raises a `ValueError`, and nothing is learnt.
+    Unless `bandwidth`, `neighbours` or `smoothing` is given, the quantiles are also calibrated by
+    the model's recent errors, wherever no neighbour of the query is censored.
+
+    A feature is a number, a time stamp or a sequence of numbers (a curve). One that is absent or
+    missing (None, NaN or `pandas.NA`) is unknown. Any other value raises a `ValueError`.
 
     Parameters
     ----------
     a
         Observation i has the bandwidth h · i^-a. 0 gives the Nadaraya-Watson weights.
     bandwidth
-        h, in the units of the raw features. With None, features are scaled by their spread and
-        relevance, and h reaches the k-th neighbour, all chosen online by cross-validation.
+        The bandwidth h, in the units of the raw features. With None, features are scaled by their
+        spread and relevance, and h reaches the k-th neighbour, all chosen by cross-validation.
     kernel
-        quadratic (also epanechnikov), gaussian, laplace, uniform, triangular or biweight.
+        One of quadratic (also epanechnikov), gaussian, laplace, uniform, triangular or biweight.
     window
         The number of recent observations kept. None keeps all, in unbounded memory.
     smoothing
         The standard deviation of the Gaussian that smooths the response. 0 gives the weighted
         empirical distribution, and None a rule of thumb at each query.
     metric
-        euclidean, or for curves l2, slope (first derivative), derivative (second) or pca.
+        The distance: euclidean, or for curves l2, slope, derivative (the second one) or pca.
     anchors
         Query points whose estimates cover the whole stream, in constant time and memory.
     forgetting
         The share of its weight that an observation loses with each later one.
     neighbours
-        A fixed k in place of the cross-validated one.
+        A fixed number of neighbours k, in place of the one that cross-validation chooses.
     components
         The number of principal components (3), or of B-splines behind a derivative (8).
     renormalise
@@ -130,7 +133,7 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
         self._learn([self._checked(x, y, w, censored)])
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0, censored: Any = False) -> None:
-        """Learn the rows of an array or frame in order; none of them if one is invalid."""
+        """Learn the rows of an array or frame in order. If one is invalid, none is learned."""
         rows = frames.records(X, "X")
         given = {"y": y, "w": w, "censored": censored}
         columns = [frames.column(values, len(rows), name) for name, values in given.items()]
@@ -139,7 +142,7 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
     def predict_one(
         self, x: Any, censored: bool = False, with_interval: bool = False, coverage: float = 0.9
     ) -> Any:
-        """The median; if that is unidentified, the largest outcome nearby.
+        """The median, or the largest outcome nearby if censoring hides the median.
 
         `with_interval` gives the predictive interval instead, as a `river.conf.Interval`, also
         through a pipeline. `censored` is ignored: river's evaluation passes it along.
@@ -174,7 +177,7 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
         return low, high
 
     def cdf_one(self, x: Any, y: float) -> float:
-        """P(Y <= y | x)."""
+        """The probability that the outcome is at most `y`."""
         return self._predictive(x).cdf(y if y in (-math.inf, math.inf) else check_finite(y, "y"))
 
     def density_one(self, x: Any, y: float) -> float:
@@ -184,7 +187,7 @@ class KernelQuantileRegressor(KernelEstimator, base.MiniBatchRegressor):
     def confidence_interval_one(
         self, x: Any, level: float = 0.5, confidence: float = 0.95
     ) -> tuple[float, float]:
-        """An asymptotic interval for the true quantile; unbounded if the data cannot tell."""
+        """An interval for the true quantile, which is unbounded if the data are too few."""
         level, confidence = check_level(level), check_level(confidence, "confidence")
         distribution = self._distribution(x)
         low, high = distribution.confidence_interval(level, confidence)

@@ -1,4 +1,4 @@
-"""Features and targets in one form: names in a fixed order, and an array of values."""
+"""Puts features and targets in one form: names in a fixed order, and an array of values."""
 
 import math
 import re
@@ -39,12 +39,12 @@ class Row(NamedTuple):
         return _row_of, (self.names, self.values.tolist())
 
     def key(self) -> Hashable:
-        """Equal for equal rows. Adding 0 turns −0.0 into 0.0."""
+        """A key that is equal for equal rows. Adding 0 turns −0.0 into 0.0."""
         return self.names, (self.values + 0.0).tobytes()
 
 
 def as_mapping(x: Any) -> Mapping[Any, Any]:
-    """A mapping as it is; the values of a sequence, or a lone number, named 0, 1, ..."""
+    """Return a mapping as it is. Name the values of a sequence, or a lone number, 0, 1, ..."""
     if isinstance(x, (dict, Mapping)):
         return x
     if hasattr(x, "to_dict"):

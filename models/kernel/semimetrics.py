@@ -73,7 +73,7 @@ def fit_embedding(
 
 
 def distances(coordinates: np.ndarray, query: np.ndarray) -> np.ndarray:
-    """From a query to each column. A gap that is unknown counts as that feature's mean square."""
+    """The distance from a query to each column. An unknown gap counts as a typical one."""
     gaps = coordinates - query[:, None]
     squares = np.einsum("ij,ij->j", gaps, gaps)
     if np.isnan(squares).any():
@@ -93,7 +93,7 @@ def _held(values: np.ndarray) -> np.ndarray:
 
 
 def _location_and_scale(values: np.ndarray) -> tuple[float, float]:
-    """The median, and the inverse of a spread that outliers do not inflate; 0 for a constant."""
+    """The median, and 1 / a spread that outliers do not inflate (or 0 for a constant)."""
     values = np.sort(values)
     tenth = len(values) // 10
     spread = (values[-1 - tenth] - values[tenth]) / 2.56 or (values - values[0]).std()

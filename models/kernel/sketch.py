@@ -1,4 +1,4 @@
-"""A weighted sample of any length, summarised in a fixed number of atoms."""
+"""Summarises a weighted sample of any length in a fixed number of weighted points (atoms)."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _HEADROOM = 100.0
 
 
 class Sample(NamedTuple):
-    """Outcomes, one a row, with weights that sum to 1 and the effective number of them."""
+    """One outcome in each row, with weights that sum to 1, and their effective number."""
 
     outcomes: np.ndarray
     weights: np.ndarray
@@ -24,7 +24,7 @@ class Sample(NamedTuple):
 
 
 class Sketch(OwnsArrays):
-    """Recursive sums on an adaptive grid: close outcomes merge at their weighted mean.
+    """Keeps weighted outcomes. When it is full, close ones merge at their weighted mean.
 
     The total weight and the mean stay exact. Censored outcomes merge only with each other.
     """

@@ -1,6 +1,6 @@
-"""Feature relevance and the number of neighbours, by leave-one-out cross-validation.
+"""Chooses the relevance of features and the number of neighbours by cross-validation.
 
-The loss is the ranked probability score: the squared error of the estimated CDF at a ladder of
+The loss is the ranked probability score: the squared error of the estimated CDF at a series of
 thresholds. Outliers do not sway it, and it sees a feature that changes only the spread.
 """
 
@@ -76,7 +76,7 @@ def fit_relevance(folds: Folds, start: np.ndarray) -> np.ndarray:
 
 
 def choose_neighbours(folds: Folds, stretch: np.ndarray, kernel: int) -> int:
-    """The best k of a geometric ladder. `stretch` is each observation's factor i^a."""
+    """The best k among 3, 5, 8, 12, ... `stretch` is each observation's factor i^a."""
     gaps = cdist(folds.points[folds.held_out], folds.points) * stretch
     gaps[np.arange(len(gaps)), folds.held_out] = np.inf
     ranked, (width, reach) = np.sort(gaps, axis=1), span(kernel)

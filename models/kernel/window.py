@@ -1,4 +1,4 @@
-"""The latest observations, in a ring."""
+"""Keeps the latest observations, of which each new one replaces the oldest."""
 
 import math
 from typing import NamedTuple

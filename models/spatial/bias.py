@@ -1,4 +1,4 @@
-"""The first-order part of the smoothing bias C_n(x) of Theorem 4.1."""
+"""Estimates the bias that a local linear trend causes, C_n(x) in the paper's Theorem 4.1."""
 
 import numpy as np
 

@@ -33,10 +33,10 @@ class SpatialQuantileRegressor(KernelQuantileRegressor):
 
     A site is predicted from the sites whose surroundings looked most alike. The features are the
     neighbours' values: any dict will do, and the `*_field` methods read them from an array of any
-    dimension. All methods of `KernelQuantileRegressor` apply, with the bandwidth rules below.
+    dimension. It has all methods of `KernelQuantileRegressor`, but does not calibrate its bands.
 
-    A neighbour that is absent, None or NaN is unknown, and with none known the prediction is the
-    marginal quantile. In a field, an entry that is NaN, infinite or masked is a hole.
+    A neighbour that is absent or missing is unknown, and with none known the prediction is the
+    quantile of all sites. In a field, an entry that is NaN, infinite or masked is a hole.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ class SpatialQuantileRegressor(KernelQuantileRegressor):
         the bandwidth is cross-validated online for the mean, then adapted to each level by the
         rule of Yu and Jones.
     kernel
-        gaussian, laplace, quadratic (also epanechnikov), uniform, triangular or biweight.
+        One of gaussian, laplace, quadratic (also epanechnikov), uniform, triangular or biweight.
     window
         The number of recent sites kept. None keeps all, in unbounded memory.
     smoothing
@@ -129,7 +129,7 @@ class SpatialQuantileRegressor(KernelQuantileRegressor):
     def confidence_interval_one(
         self, x: Any, level: float = 0.5, confidence: float = 0.95
     ) -> tuple[float, float]:
-        """The interval of Theorem 4.1 for the true quantile; unbounded if the data cannot tell.
+        """The interval of Theorem 4.1 for the true quantile, or an unbounded one on few data.
 
         With many neighbours the bias exceeds the noise. Unless `bandwidth` is given, the interval
         therefore extends to the one that is found once a local linear trend is taken out.
