@@ -28,6 +28,7 @@ ISSUED = Words("issued(?:_at)? issue_(?:time|date) (?:run|reference|init)_time")
 
 _OFFSET_TITLE, _LOCATION_TITLE = "utcoffsetseconds", "locationid"  # Open-Meteo's
 _DATE_AND_HOUR = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)([0-2]\d)(?::([0-5]\d))?")
+_CLOCK = Words("(?:time|zeit|uhrzeit|tijd|tid|heure|hora|ora)(?:_utc|_local)?")
 _PARTS = (words.YEAR, words.MONTH, words.DAY_OF_MONTH, words.HOUR, words.MINUTE)
 
 
@@ -145,7 +146,8 @@ def _with_clock(section: WeatherSection, date: int, free: list[int]) -> list[int
         # Beside daily rows, a time of day is that of something else, such as the sunrise.
         if position != date and (is_hour or is_clock):
             days = section.cells(date)
-            if len(set(days)) < len(days) or len(set(cells)) == 1:
+            is_named = is_hour or _CLOCK.whole(section.titles[position])
+            if is_named or len(set(days)) < len(days) or len(set(cells)) == 1:
                 return [date, position]
     return [date]
 

@@ -255,3 +255,9 @@ def test_the_command_tells_what_it_made_of_the_columns(tmp_path):
     assert done.stdout.splitlines() == [header, *OPEN_METEO]
     for told in ("UTC+02:00 as stated", "left out 'dew_point (°C)'", "3.5 to 4.5 °C"):
         assert told in done.stderr
+
+
+@pytest.mark.parametrize(("title", "clock"), [("Time", "07:05"), ("Sunrise", "00:00")])
+def test_beside_one_row_a_day_only_a_column_titled_as_the_time_counts(convert, title, clock):
+    rows = convert(f"Date,{title},Temp\n2024-05-13,07:05,1\n2024-05-14,07:04,2", "UTC")
+    assert rows[0] == f"2024-05-13T{clock}:00Z,1.0"
