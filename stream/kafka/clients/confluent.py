@@ -92,6 +92,7 @@ class ConfluentLibrary:
             "socket.nagle.disable": True,
             # The library prints every retry; what matters is raised here instead.
             "log_level": 0,
+            "log.queue": True,  # holds back the few lines that no level silences
             "error_cb": lambda error: None,
             **login_options(config.security, "confluent"),
         }

@@ -13,6 +13,8 @@ from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
 from metercast.stream.kafka.clients.interface import Partition
 
+_RETRY_SECONDS = 0.05
+
 
 class ConfluentAdmin:
     def __init__(self, admin: Any, config: ClientConfig) -> None:
@@ -45,13 +47,22 @@ class ConfluentAdmin:
         while not self.partitions(topic):
             if time.monotonic() > deadline:
                 raise ServiceError(f"{self._where}: topic {topic} was created but did not appear")
-            time.sleep(0.05)
+            time.sleep(_RETRY_SECONDS)
 
     def settings(self, topic: str) -> dict[str, str]:
         asked = ConfigResource(ResourceType.TOPIC, topic)
+        deadline = time.monotonic() + self._seconds / 2
         with reporting(self._where, f"read the settings of topic {topic}"):
-            answers = self._admin.describe_configs([asked], request_timeout=self._seconds)
-            return {name: each.value for name, each in answers[asked].result().items()}
+            while True:
+                answers = self._admin.describe_configs([asked], request_timeout=self._seconds)
+                try:
+                    return {name: each.value for name, each in answers[asked].result().items()}
+                except KafkaException as error:
+                    # A topic that was just created may not be known to every broker yet.
+                    is_unknown = error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART
+                    if not is_unknown or time.monotonic() > deadline:
+                        raise
+                time.sleep(_RETRY_SECONDS)
 
     def first_offset(self, partition: Partition) -> int:
         return self._offset(partition, OffsetSpec.earliest())
@@ -67,6 +78,8 @@ class ConfluentAdmin:
         return found.partitions
 
     def _offset(self, partition: Partition, which: Any) -> int:
+        # Without fresh metadata, the library waits for a leader that died while it was idle.
+        self._describe(partition.topic)
         with reporting(self._where, f"find the offsets of {partition}"):
             (answer,) = self._admin.list_offsets(
                 {TopicPartition(*partition): which},
