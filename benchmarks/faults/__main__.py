@@ -112,6 +112,8 @@ def run(options: argparse.Namespace, stack: ExitStack) -> int:
             faults.wait_for_forecasts(traffic.intervals + 4)
             count = options.faults * number // len(options.clients) - struck.total()
             for fault in faults.choose(count):
+                if time.monotonic() - began > 60 * options.minutes:
+                    break
                 faults.strike(fault)
                 struck[fault, client] += 1
                 seconds = time.monotonic() - began
@@ -144,6 +146,7 @@ def main() -> int:
         parser.add_argument(name, type=int, default=default, help="default: %(default)s")
     add = parser.add_argument
     add("--clients", nargs="+", choices=CLIENTS, default=CLIENTS, help="they share the faults")
+    add("--minutes", type=float, default=120, help="begin no fault after this time")
     add("--keep", type=Path, metavar="DIR", help="a new folder in which to leave data and logs")
     options = parser.parse_args()
     if options.faults < 1 or options.meters < 2 or options.seed < 0:
