@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from collections import deque
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from metercast.stream.simulation import meters
 HEAD = ["Members", "`--emit`", "A reading, without `--sites`", "With it", "Ratio"]
 HEAD += ["More memory a member"]
 CASES = ((20, Emit.DAY), (20, Emit.READING), (5, Emit.DAY), (200, Emit.DAY))
-_METERS, _WARM_DAYS, _TIMED_DAYS = 200, 30, 7
+_METERS, _WARM_DAYS, _TIMED_DAYS = 600, 30, 7
 
 
 def cost_row(members: int, emit: Emit) -> list[str]:
@@ -32,8 +33,7 @@ def cost_row(members: int, emit: Emit) -> list[str]:
         tracemalloc.start()
         engines.append(engine := _engine(emit, given))
         for batch in batches[:_WARM_DAYS]:
-            for _ in engine.learn(batch):
-                pass
+            deque(engine.learn(batch), maxlen=0)
         _take(engine, batches[_WARM_DAYS])
         kilobytes.append(tracemalloc.get_traced_memory()[0] / 1e3 / _METERS)
         tracemalloc.stop()

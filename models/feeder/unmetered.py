@@ -22,10 +22,12 @@ GIVEN = 8  # the nearest readings that an estimate is conditioned on
 FIELD_DEGREES = 8
 
 _CELLS = (GIVEN + 1) * (GIVEN + 2) // 2
-_KNEE = 0.3  # of the mean load: below it the scale is linear, and above it logarithmic
+_KNEE = 0.2  # of the mean load: below it the scale is linear, and above it logarithmic
 _EXPORT_KNEE = 2.0  # keeps the scale nearly linear where a site exports
 # A few metered sites seldom show how much sites can differ, so their variance has a firm prior.
-_PRIOR_VARIANCE, _PRIOR_READINGS = 0.8, 8
+_PRIOR_VARIANCE, _PRIOR_READINGS = 1.0, 16
+# The prior gives way where the sites are much alike: it is at most so many times their variance.
+_PRIOR_FACTOR, _LEAST_SQUARES = 4.0, 0.5
 _RANGE = 8.0  # of the covariance, in usual distances between nearest sites
 _LEAST_RANGE_KM = 0.01
 _MOST_SHARED = 0.95
@@ -89,8 +91,10 @@ def fit_field(values: np.ndarray) -> Field:
         if value == value:
             scaled = math.asinh(value / knee)
             total, squares = total + scaled, squares + scaled * scaled
-    deviations = max(squares - total * total / count, 0.0) + _PRIOR_READINGS * _PRIOR_VARIANCE
-    scale = deviations / (count - 1 + _PRIOR_READINGS) * (1 + 1 / count)
+    deviations = max(squares - total * total / count, 0.0)
+    prior = min(_PRIOR_VARIANCE, _PRIOR_FACTOR * (deviations + _LEAST_SQUARES) / count)
+    variance = (deviations + _PRIOR_READINGS * prior) / (count - 1 + _PRIOR_READINGS)
+    scale = variance * (1 + 1 / count)
     return Field(knee, total / count, scale, -math.inf if exports else 0.0)
 
 

@@ -35,13 +35,13 @@ class Dashboard:
     state: Callable[[], str]
     zone: str = "UTC"
     simulated: bool = False
-    board: FeederStatuses = field(default_factory=FeederStatuses)
+    feeder_statuses: FeederStatuses = field(default_factory=FeederStatuses)
 
 
 def routes(dashboard: Dashboard) -> Blueprint:
     pages = Blueprint("dashboard", __name__, static_folder="static", static_url_path="/static")
     store, fleet, started = dashboard.store, FleetQueries(dashboard.store), time.monotonic()
-    board = dashboard.board
+    feeder_statuses = dashboard.feeder_statuses
 
     def entries(names: list[str]) -> list[documents.Document]:
         clock = fleet.clock()
@@ -50,7 +50,7 @@ def routes(dashboard: Dashboard) -> Blueprint:
     def named_meter() -> tuple[RecentMeter, Status | None]:
         """And its feeder's status, which can name a member that has had no reading here."""
         name = _name("meter")
-        meter, feeder = store.read(name), board.of_meter(name)
+        meter, feeder = store.read(name), feeder_statuses.of_meter(name)
         if not (meter or feeder):
             abort(404, f"no meter is named {name!r}")
         return meter or unheard(name), feeder.status if feeder else None
@@ -84,19 +84,21 @@ def routes(dashboard: Dashboard) -> Blueprint:
 
     @pages.get("/api/alerts")
     def standing() -> Response:
-        return as_json(alert_list.of_fleet(board.all(), fleet, fleet.present(), _limit()))
+        return as_json(alert_list.of_fleet(feeder_statuses.all(), fleet, fleet.present(), _limit()))
 
     @pages.get("/api/feeders")
     def ranking() -> Response:
         offset, limit, clock = _offset(), _limit(), fleet.present()
-        found = ranked(feeder_documents.search(board.all(), request.args.get("q", "")), clock)
+        found = ranked(
+            feeder_documents.search(feeder_statuses.all(), request.args.get("q", "")), clock
+        )
         page = [feeder_documents.entry(each, clock) for each in found[offset : offset + limit]]
         return as_json({"total": len(found), "offset": offset, "limit": limit, "feeders": page})
 
     @pages.get("/api/feeder")
     def feeder() -> Response:
         name = _name("feeder")
-        found = board.get(name) or abort(404, f"no feeder is named {name!r}")
+        found = feeder_statuses.get(name) or abort(404, f"no feeder is named {name!r}")
         return as_json(feeder_documents.detail(found, store, fleet.present()))
 
     @pages.get("/api/forecast")

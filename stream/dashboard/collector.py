@@ -53,8 +53,8 @@ class Collector:
 
     def __init__(self, store: MeterStore, limit: int) -> None:
         self._store, self._fleet, self._limit = store, FleetQueries(store), limit
-        self.board = FeederStatuses()
-        self._feeders = FeederCollector(self.board, limit)
+        self.feeder_statuses = FeederStatuses()
+        self._feeders = FeederCollector(self.feeder_statuses, limit)
         self._readings = self._forecasts = self._rejects = 0
         self._warned: set[str] = set()
         self.lag: int | None = None

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from metercast.stream.common.settings import Emit
-from metercast.stream.common.sites import SiteMap, feeders_of
+from metercast.stream.common.sites import SiteMap
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints, targets
 from metercast.stream.job.control import Control, Progress
@@ -88,7 +88,7 @@ def read_feeders(options: ForecastOptions) -> tuple[SiteMap, ReadOptions]:
     from metercast.stream.inputs.sites_file import describe, read_sites
 
     sites = read_sites(options.sites)
-    if has_feeders := bool(feeders_of(sites)):
+    if has_feeders := bool(sites.layouts):
         log.info("--sites: %s", describe(sites))
     return sites, replace(options.reading, by_time=has_feeders)
 
@@ -124,6 +124,6 @@ def open_job(
     ):
         if weather.given:
             job.weather_log = weather_log
-        if feeders := feeders_of(sites):
-            job.feeder_log = FeederLog(feeders)
+        if sites.layouts:
+            job.feeder_log = FeederLog(sites)
         yield job

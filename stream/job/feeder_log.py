@@ -2,10 +2,10 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
 
 import numpy as np
 
+from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.wording import count
 from metercast.stream.engine.feeders.feeder_records import Alert, AlertState, AlertType, Outlook
 from metercast.stream.engine.observer import Observer
@@ -18,10 +18,9 @@ log = logging.getLogger(__name__)
 
 
 class FeederLog(Observer):
-    """`feeders` gives each meter's feeder."""
-
-    def __init__(self, feeders: Mapping[str, str]) -> None:
-        self._unheard, self._listed = set(feeders), len(feeders)
+    def __init__(self, sites: SiteMap) -> None:
+        self._unheard = {meter for layout in sites.layouts.values() for meter in layout.members}
+        self._listed = len(self._unheard)
         self._counts: Counter[str] = Counter()
         self._misplaced = 0
 
@@ -29,13 +28,13 @@ class FeederLog(Observer):
         if self._unheard:
             slots = np.unique(result.learned["meter"]).tolist()
             self._unheard.difference_update(result.names[slot] for slot in slots)
-        for note in result.notes:
-            if not isinstance(note, Alert):
-                self._counts["feeder forecast" if isinstance(note, Outlook) else "estimate"] += 1
-            elif note.state is AlertState.RAISED:
+        for record in result.notes:
+            if not isinstance(record, Alert):
+                self._counts["feeder forecast" if isinstance(record, Outlook) else "estimate"] += 1
+            elif record.state is AlertState.RAISED:
                 self._counts["alert"] += 1
-                if note.type is AlertType.MISPLACED:
-                    self._report_misplaced(note)
+                if record.type is AlertType.MISPLACED:
+                    self._report_misplaced(record)
 
     def summarise(self, saw_all: bool) -> None:
         """`saw_all` is false for a worker, which sees only its share of the meters."""

@@ -91,10 +91,7 @@ class Job(Observer):
             MeterStore(),
             Readiness(self._control.stopping),
         )
-        sites: dict[str, Site] = {}
-        if feeder_set := self.engine.feeder_set:
-            for layout in feeder_set.layouts.values():
-                sites.update(zip(layout.members, layout.sites, strict=True))
+        sites = self.engine.feeder_set.sites if self.engine.feeder_set else {}
         self._metrics = Metrics(registry, self._settings, self._has_weather, watch, sites)
         self._observers += [self._metrics, Recorder(store), readiness]
 
@@ -107,7 +104,7 @@ class Job(Observer):
             state,
             self._settings.zone,
             simulated,
-            self._metrics.board,
+            self._metrics.feeder_statuses,
         )
         self._server = serve(address, registry, readiness, dashboard)
         log.info(f"listening on {self._server.url}")
@@ -176,6 +173,8 @@ class Job(Observer):
             pipeline.run(followed, self._control.stopping)
 
     def _watching(self, others: Sequence[Observer]) -> list[Observer]:
+        if self.engine.feeder_set:  # only a server needs the feeders' statuses before the end
+            self.engine.feeder_set.gives_statuses = self._server is not None
         return [*self._observers, *filter(None, [self.weather_log, self.feeder_log]), *others]
 
     def require_readings(self, sources: Sequence[str]) -> None:

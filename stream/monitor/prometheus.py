@@ -23,7 +23,7 @@ from metercast.stream.monitor.accuracy_metrics import Accuracy
 from metercast.stream.monitor.activity import Activity
 from metercast.stream.monitor.feeder_metrics import FeederMetrics
 from metercast.stream.monitor.feeder_status import FeederStatuses
-from metercast.stream.monitor.status_tracker import Statuses
+from metercast.stream.monitor.status_tracker import StatusTracker
 from metercast.stream.monitor.watch import Watch
 from metercast.stream.scoring.live_scores import LiveScores
 
@@ -80,9 +80,9 @@ class Metrics(Observer):
         self._accuracy = Accuracy(self._scores, settings)
         self._activity, self._watch = Activity(), Watch(watch, settings.levels)
         self._operation = _Operation()
-        self.board = FeederStatuses(sites)
-        self._statuses = Statuses(self.board)
-        self._feeders = FeederMetrics(self.board, self._activity.clock, watch)
+        self.feeder_statuses = FeederStatuses(sites)
+        self._statuses = StatusTracker(self.feeder_statuses)
+        self._feeders = FeederMetrics(self.feeder_statuses, self._activity.clock, watch)
         collectors = self._accuracy, self._activity, self._watch, self._operation, self._feeders
         for collector in collectors:
             registry.register(collector)

@@ -26,7 +26,7 @@ class _HeldMeters:
         return gone
 
 
-class Statuses:
+class StatusTracker:
     def __init__(self, statuses: FeederStatuses) -> None:
         self._statuses = statuses
         self._engines: dict[int, _HeldMeters] = {}

@@ -18,7 +18,9 @@ from support.results import reading, result
 
 
 class Site:
-    def __init__(self, token=None, sites=None, watch=(), store=None, board=None, **settings):
+    def __init__(
+        self, token=None, sites=None, watch=(), store=None, feeder_statuses=None, **settings
+    ):
         self.settings, self.text = Settings(**settings), b""
         self.store = MeterStore() if store is None else store
         self.engine, self.recorder = Engine(self.settings, sites=sites), Recorder(self.store)
@@ -32,7 +34,7 @@ class Site:
             self._metrics.summary,
             lambda: readiness.state,
             self.settings.zone,
-            board=board or self._metrics.board,
+            feeder_statuses=feeder_statuses or self._metrics.feeder_statuses,
         )
         self.app.register_blueprint(routes(shown))
         self.client = self.app.test_client()

@@ -57,7 +57,11 @@ def view(
     store, readiness = MeterStore(), Readiness(shutdown.stopping)
     collector = Collector(store, max_meters)
     dashboard = Dashboard(
-        store, collector.summary, lambda: readiness.state, read_options.zone, board=collector.board
+        store,
+        collector.summary,
+        lambda: readiness.state,
+        read_options.zone,
+        feeder_statuses=collector.feeder_statuses,
     )
     with closing(serve(address, new_registry(), readiness, dashboard)) as server:
         say(f"listening on {server.url}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from metercast.models.feeder import student_law, student_tails, unmetered
 from metercast.models.feeder.band_levels import BAND_LEVELS
-from metercast.stream.common.settings import Emit, Horizon, ModelName, Settings
+from metercast.stream.common.settings import Daily, Emit, Horizon, ModelName, Settings
 from metercast.stream.engine.feeders import feeder_plan, intake, overload
 from metercast.stream.engine.feeders.feeder import Feeder
 from metercast.stream.engine.feeders.feeder_plan import FULL_NUMBERS, FULL_ROWS, FeederPlan
@@ -28,8 +28,10 @@ class FeederStages:
     """Holds the models of the totals, and the addresses of the feeders' tables."""
 
     def __init__(self, settings: Settings, feeders: int) -> None:
-        self.models = ModelStore(replace(settings, model=ModelName.BLEND, levels=BAND_LEVELS))
+        own = replace(settings, model=ModelName.BLEND, levels=BAND_LEVELS, daily=(Daily.PEAK,))
+        self.models = ModelStore(own)
         self.addresses = np.zeros(feeders, np.int64)  # by number; 0 until a feeder has begun
+        self._horizon = settings.horizon
         self._threads, self._levels = settings.threads, np.array(settings.levels)
         self._rules = rules = np.zeros(1, feeder_plan.RULES)[0]
         rules["emit"], rules["at"] = _EMIT[settings.emit], settings.at

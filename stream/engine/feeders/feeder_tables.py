@@ -15,6 +15,7 @@ from metercast.models.feeder.band_levels import BAND_LEVELS
 from metercast.models.feeder.bfloat import NO_VALUE
 from metercast.models.feeder.student_tails import DEGREES
 from metercast.models.feeder.vicinity import NEIGHBOURS
+from metercast.stream.engine.meters.plan import BAND_DAYS
 
 KEPT_DAYS = 28  # of closed intervals
 OPEN_DAYS = 3
@@ -130,7 +131,7 @@ MEMBER = np.dtype([*STORED_MEMBER, ("alerts", "i8")], align=True)  # a bit for e
 
 def new_feeder(members: int, period: int, zone: np.ndarray) -> FeederTables:
     """Empty tables. Compiled code finds them through `address_of`, while they are alive."""
-    kept, columns = KEPT_DAYS * period, max(2 * period, _FEWEST_BAND_COLUMNS)
+    kept, columns = KEPT_DAYS * period, max(BAND_DAYS * period, _FEWEST_BAND_COLUMNS)
     feeder = FeederTables(
         np.zeros(1, (np.record, HEADER))[0],
         zone,

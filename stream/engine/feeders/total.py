@@ -39,7 +39,6 @@ from metercast.stream.engine.meters.plan import (
 )
 
 _LEAST_SHARE = 0.25  # of the members with a history must report for a total to be learned
-_CHECKS_A_DAY = 48  # of the overload alert, at most
 _BAND_ROWS = len(BAND_LEVELS)
 
 
@@ -78,7 +77,8 @@ def refresh_profiles(feeder: FeederTables) -> None:
 def due_purposes(plan: FeederPlan, feeder: FeederTables, start: int, is_current: bool) -> int:
     """Move `published` on to `start`, and return what a forecast from there is due for.
 
-    Only the daily record is due from a start that is not current.
+    The overload alert is checked once an hour. From a start that is not current, only the daily
+    record is due.
     """
     header, rules = feeder.header, plan.rules
     if start <= header.published:
@@ -92,8 +92,7 @@ def due_purposes(plan: FeederPlan, feeder: FeederTables, start: int, is_current:
     else:
         is_record_due = rules.emit == EVERY_READING and is_current
     has_limit = min(header.limit, header.export_limit) < np.inf
-    is_check_due = now * _CHECKS_A_DAY // DAY != before * _CHECKS_A_DAY // DAY
-    is_checked = has_limit and is_current and is_check_due
+    is_checked = has_limit and is_current and now // HOUR != before // HOUR
     return FOR_RECORD * (is_record_due and not rules.is_muted) + FOR_ALERT * is_checked
 
 

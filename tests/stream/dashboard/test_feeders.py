@@ -30,7 +30,7 @@ def estimated(site, feeder="f"):
 
 def viewing(limit=10):
     collector = Collector(store := MeterStore(), limit)
-    return Site(store=store, board=collector.board), collector
+    return Site(store=store, feeder_statuses=collector.feeder_statuses), collector
 
 
 def encoded(*notes):
