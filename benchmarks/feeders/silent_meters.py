@@ -11,7 +11,7 @@ from metercast.stream.common.settings import DEFAULT_LEVELS
 
 HEAD = ["Feeder", "Loss ratio", "Coverage", "Outcomes", "`SpatialQuantileRegressor`"]
 _HISTORY_DAYS, _NEIGHBOURS = 28, 3
-_LIBRARY_EVERY = 7  # days; the library's class is slow
+_LIBRARY_EVERY = 23  # days; the library's class is slow
 
 
 def estimate_row(group: MeterGroup) -> list[str]:
@@ -21,7 +21,7 @@ def estimate_row(group: MeterGroup) -> list[str]:
     for number, day in enumerate(group.days):
         meter = number % len(hidden)
         hidden[meter, day] = True
-        if number // len(hidden) % _LIBRARY_EVERY == 0:
+        if number % _LIBRARY_EVERY == 0:
             library[meter, day] = _by_the_library(group, meter, day)
     found = replay(group, np.where(hidden, np.nan, group.values))
     scored = hidden & np.isfinite(group.values + found.own[..., 0] + found.estimated[..., 0])
