@@ -11,7 +11,7 @@ from metercast.stream.common.zones import HOUR
 from metercast.stream.engine.feeders.feeder_records import AlertType
 
 OVERLOADED_DAYS = 0.18  # the share of the days that pass a chosen limit
-THRESHOLDS = (0.1, 0.2, 0.35, 0.5, 0.7)
+THRESHOLDS = (0.1, 0.25, 0.5, 0.75)
 PROBABILITY_HEAD = ["Feeder", "Days", "Overloaded", "Mean probability", "Mean of the largest step"]
 PROBABILITY_HEAD += ["Brier score", "Brier score of the largest step"]
 ALERT_HEAD = ["Feeder", "Hit rate", "False alarm rate", "Yesterday's rule: hit rate"]

@@ -339,7 +339,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations:
-              summary: The forecasts lose to the past week's quantiles.
+              summary: The forecasts lose to the quantiles of the past four weeks.
 
   - name: MetercastWorseThanBaseline stays quiet
     interval: 5m
@@ -434,4 +434,98 @@ tests:
     alert_rule_test:
       - alertname: MetercastStaleFeeders
         eval_time: 40m
+        exp_alerts: []
+
+  - name: MetercastStalled fires
+    interval: 1m
+    input_series:
+      - series: metercast_stalled_seconds{job="metercast",instance="a"}
+        values: 0 0 70+60x20
+    alert_rule_test:
+      - alertname: MetercastStalled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: metercast, instance: a}
+            exp_annotations:
+              summary: Readings are waiting, and a worker has done none of that work for over a minute.
+
+  - name: MetercastStalled stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_stalled_seconds{job="metercast",instance="a"}
+        values: 0 70 0x20
+    alert_rule_test:
+      - alertname: MetercastStalled
+        eval_time: 15m
+        exp_alerts: []
+
+  - name: MetercastLoopHung fires
+    interval: 1m
+    input_series:
+      - series: metercast_loop_hung{job="metercast",instance="a"}
+        values: 0 0 0 1x20
+    alert_rule_test:
+      - alertname: MetercastLoopHung
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: metercast, instance: a}
+            exp_annotations:
+              summary: A worker's loop has stopped turning.
+
+  - name: MetercastLoopHung stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_loop_hung{job="metercast",instance="a"}
+        values: 0x20
+    alert_rule_test:
+      - alertname: MetercastLoopHung
+        eval_time: 15m
+        exp_alerts: []
+
+  - name: MetercastFeederOutage fires
+    interval: 1m
+    input_series:
+      - series: metercast_feeders_in_outage{job="metercast",instance="a"}
+        values: 0 0 1x20
+    alert_rule_test:
+      - alertname: MetercastFeederOutage
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: All the members of a feeder have gone silent.
+
+  - name: MetercastFeederOutage stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_feeders_in_outage{job="metercast",instance="a"}
+        values: 0x20
+    alert_rule_test:
+      - alertname: MetercastFeederOutage
+        eval_time: 15m
+        exp_alerts: []
+
+  - name: MetercastOverloadAlmostCertain fires
+    interval: 1m
+    input_series:
+      - series: metercast_highest_any_overload_probability{job="metercast",instance="a",direction="export"}
+        values: 0.95x20
+      - series: metercast_highest_any_overload_probability{job="metercast",instance="a",direction="import"}
+        values: 0.6x20
+    alert_rule_test:
+      - alertname: MetercastOverloadAlmostCertain
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, direction: export}
+            exp_annotations:
+              summary: A feeder is almost certain to pass its export limit within 24 hours.
+
+  - name: MetercastOverloadAlmostCertain stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_highest_any_overload_probability{job="metercast",instance="a",direction="export"}
+        values: 0.85x20
+    alert_rule_test:
+      - alertname: MetercastOverloadAlmostCertain
+        eval_time: 15m
         exp_alerts: []

@@ -26,6 +26,22 @@ groups:
         annotations:
           summary: A worker cannot reach Kafka.
 
+      - alert: MetercastStalled
+        expr: |
+          metercast_stalled_seconds{job="metercast"} > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Readings are waiting, and a worker has done none of that work for over a minute.
+
+      - alert: MetercastLoopHung
+        expr: |
+          metercast_loop_hung{job="metercast"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker's loop has stopped turning.
+
       - alert: MetercastNoReadings
         expr: |
           sum(increase(metercast_readings_total{job="metercast"}[2h])) == 0
@@ -116,7 +132,7 @@ groups:
         for: 6h
         labels: {severity: warning}
         annotations:
-          summary: The forecasts lose to the past week's quantiles.
+          summary: The forecasts lose to the quantiles of the past four weeks.
 
       - alert: MetercastOverloadRisk
         expr: |
@@ -125,6 +141,22 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A feeder may exceed its limit within 24 hours.
+
+      - alert: MetercastFeederOutage
+        expr: |
+          sum(metercast_feeders_in_outage{job="metercast"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: All the members of a feeder have gone silent.
+
+      - alert: MetercastOverloadAlmostCertain
+        expr: |
+          max by (direction) (metercast_highest_any_overload_probability{job="metercast"}) > 0.9
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A feeder is almost certain to pass its {{ $labels.direction }} limit within 24 hours.
 
       - alert: MetercastMisplacedMeters
         expr: |

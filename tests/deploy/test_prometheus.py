@@ -16,7 +16,7 @@ import pytest
 import yaml
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.settings import Daily, Emit, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.pipeline import Pipeline
@@ -58,7 +58,7 @@ def test_each_alert_is_tested_both_ways_and_has_instructions():
 @pytest.fixture
 def engine():
     """A pipeline, its metrics and the address at which they are served."""
-    settings, registry = Settings(emit=Emit.DAY), CollectorRegistry()
+    settings, registry = Settings(emit=Emit.DAY, daily=tuple(Daily)), CollectorRegistry()
     ProcessCollector(registry=registry)
     sites = {name: Site("f", feeder_limit_kw=100) for name in meter_names(3)}
     metrics = Metrics(registry, settings, watch=["sim-home-1", "f"], sites=sites)
@@ -66,7 +66,9 @@ def engine():
     metrics.on_restore(0.5)
     metrics.on_broker(True)
     metrics.on_lag(0)
-    app = create_app(registry, Readiness(threading.Event()))
+    readiness = Readiness(threading.Event())
+    readiness.on_turn(0.0, restoring=False)
+    app = create_app(registry, readiness)
     with closing(Server(app, Address.parse("0"))) as server:
         pipeline = Pipeline(Engine(settings, sites=sites), NullSink(), [metrics])
         yield pipeline, metrics, server.url.split("/")[2]

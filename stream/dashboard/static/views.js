@@ -58,7 +58,7 @@ export function showFeeders(page, query, chosen) {
       cell("", risk == null ? NONE : `${isExport ? "export " : ""}${chance(risk)}`),
       cell("wide", kW == null ? NONE : `${amount(kW)} kW`),
       cell("wide", limit == null ? NONE : `${amount(limit)} kW`),
-      cell("", kW == null || !limit ? NONE : percent(kW / limit, 0)),
+      cell("wide", kW == null || !limit ? NONE : percent(kW / limit, 0)),
       cell("wide", members == null || status === "stale" ? NONE : `${whole(reporting)} of ${whole(members)}`),
       cell("", statusBadge(status)),
     );
