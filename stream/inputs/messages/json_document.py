@@ -44,7 +44,7 @@ def is_document(head: bytes) -> bool:
         return False
     first, _, rest = as_json_text(head).lstrip().replace("\r", "\n").partition("\n")
     try:
-        found = json.loads(first)
+        found = json.loads(first, object_hook=_as_list_if_numbered)
     except (ValueError, RecursionError):
         # A damaged first line among JSON lines is followed by a whole object.
         return first.rstrip()[-1:] in "[{," or not rest.lstrip("\n").startswith("{")
@@ -111,8 +111,17 @@ def flat_fields(node: Row, prefix: str = "") -> Row:
     return found
 
 
+def _as_list_if_numbered(node: Row) -> Row | list[Any]:
+    """By default, pandas writes a column as an object with the keys "0", "1" and so on."""
+    is_numbered = "0" in node and list(node) == list(map(str, range(len(node))))
+    return list(node.values()) if is_numbered and len(node) > 1 else node
+
+
 def _documents(text: str) -> Iterator[Any]:
-    decode, gap = json.JSONDecoder().raw_decode, re.compile(r"[\s\x1a]*")
+    decode, gap = (
+        json.JSONDecoder(object_hook=_as_list_if_numbered).raw_decode,
+        re.compile(r"[\s\x1a]*"),
+    )
     end = 0
     while (match := gap.match(text, end)) and match.end() < len(text):
         document, end = decode(text, match.end())

@@ -1,6 +1,7 @@
 """Readings from a file with one JSON object a line."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -12,54 +13,70 @@ from metercast.stream.common.readings import Origin, Reason, Reject
 from metercast.stream.inputs.messages.json_document import csv_lines, flat_fields
 from metercast.stream.inputs.messages.json_objects import check_size, decode_messages
 from metercast.stream.inputs.parsing.chunks import Ahead
-from metercast.stream.inputs.parsing.column_names import columns_titled, listing
-from metercast.stream.inputs.parsing.fields import Fault
+from metercast.stream.inputs.parsing.column_names import columns_titled
+from metercast.stream.inputs.parsing.fields import Fault, shown
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE, Block
 from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.question import Question, flag
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Values
 from metercast.stream.inputs.parsing.samples import Channel, Samples
-from metercast.stream.inputs.tables import words
+from metercast.stream.inputs.tables import units, words
 from metercast.stream.inputs.tables.reader import read_table
 
 _LOOK = 1000  # lines whose keys decide how the file is read
 _PLAIN = ReadOptions().columns
+_MEANINGS = ("the meter", "the time", "the reading", "whether it is censored", "the temperature")
+# A key with one of these words can change what the value means.
+_CHANGING = (words.EXPORT, words.UNIT, words.DIRECTION, words.MULTIPLIER)
+_TELLING = (*_CHANGING, words.CHANNEL, words.KIND.whole, words.TIME_ZONE, words.TEMPERATURE.whole)
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
 
 
 def read_json_lines(
     blocks: Iterator[Block], origin: Origin, options: ReadOptions, live: bool
 ) -> Iterator[Samples]:
-    """Objects with just the plain keys are read as messages are. Others are the rows of a table."""
+    """Objects with the plain keys are read as messages are. Others are the rows of a table."""
     ahead, held, count = Ahead(blocks), [], 0
     for block in ahead:
         held.append(block)
-        if (count := count + block.data.count(b"\n")) >= _LOOK or (live and _keys(held)):
+        count += block.data.count(b"\n")
+        if count >= _LOOK or (live and _first_objects(held)):
             break
         if not block.data:
             yield Samples(no_readings(origin))
-    keys, blocks = _keys(held), chain(held, ahead.rest())
+    objects, blocks = _first_objects(held), chain(held, ahead.rest())
+    keys = list({key: None for each in objects for key in each})
     if not keys:
         raise InputError(f"{origin.name} is not JSON lines; give one object a line")
-    if set(_PLAIN[:3]) <= set(keys) <= set(_PLAIN) and options.suits_messages:
-        yield from _as_messages(blocks, origin, options)
+    # On a pipe, objects whose keys the options name need not wait for more to be compared with.
+    is_named = options.columns == _PLAIN or (live and not units.unit_of(options.columns[2]))
+    if is_named and options.suits_messages and _stand_alone(objects, keys, options.columns):
+        yield from _as_messages(blocks, origin, keys, options)
     else:
-        yield from _JsonTable(origin, keys, options).read(blocks, live)
+        later = _later_keys(keys, options) if live or count >= _LOOK else []
+        yield from _JsonTable(origin, keys + later, options).read(blocks, live)
 
 
-def _keys(blocks: list[Block]) -> list[str]:
-    """The paths of the fields in the first lines."""
-    found: dict[str, Any] = {}
+def _first_objects(blocks: list[Block]) -> list[dict[str, Any]]:
+    found = []
     for line in b"".join(block.data for block in blocks).split(b"\n", _LOOK)[:-1]:
-        try:
-            found |= _fields(line)
-        except Fault:
-            continue
-    return list(found)
+        with suppress(Fault):
+            found.append(_fields(line))
+    return found
+
+
+def _stand_alone(objects: list[dict[str, Any]], keys: list[str], named: tuple[str, ...]) -> bool:
+    """Whether the objects have the named keys, and no other key could change their meaning."""
+    others = [key for key in keys if key not in named]
+    if not set(named[:3]) <= set(keys) or any(kind(key) for key in others for kind in _TELLING):
+        return False
+    times = {(str(each.get(named[0])), str(each.get(named[1]))) for each in objects}
+    return not others or len(times) == len(objects)
 
 
 def _fields(line: bytes) -> dict[str, Any]:
+    """The single values in a line's object, by their paths."""
     check_size(line)
     try:
         found = _OBJECT.decode(line)
@@ -69,11 +86,12 @@ def _fields(line: bytes) -> dict[str, Any]:
 
 
 def _as_messages(
-    blocks: Iterator[Block], origin: Origin, options: ReadOptions
+    blocks: Iterator[Block], origin: Origin, keys: list[str], options: ReadOptions
 ) -> Iterator[Samples]:
     clock, channel = LocalClock(options.zone), Channel(values=options.values or Values.ENERGY)
     blank = Samples(no_readings(origin), (channel,), None, options.stamps or Stamps.START)
-    account: tuple[str, ...] = (f"keys {listing(_PLAIN[:3])}: the plain form",)
+    meanings = dict(zip(options.columns, _MEANINGS, strict=True))
+    account = tuple(f"key {shown(key)}: {meanings.get(key, 'not used')}" for key in keys[:100])
     for block in blocks:
         lines = {n: x for n, x in enumerate(block.data.split(b"\n"), block.first) if x.strip()}
         rows = decode_messages(origin, list(lines.values()), list(lines), clock, options)
@@ -81,18 +99,17 @@ def _as_messages(
         account = ()
 
 
-def _is_known(keys: list[str], name: str) -> bool:
-    return name.lstrip("#").isdecimal() or bool(columns_titled(keys, name))
+def _later_keys(keys: list[str], options: ReadOptions) -> list[str]:
+    """The keys that count if they first appear after the lines that were looked at."""
+    named = [*options.add_column, *options.subtract_column, *options.ignore_column]
+    named += _PLAIN[3:] if set(_PLAIN[:3]) <= set(keys) else []
+    return [n for n in named if not n.lstrip("#").isdecimal() and not columns_titled(keys, n)]
 
 
 class _JsonTable:
     """Writes each object as a line of CSV with the same line number, for the table reader."""
 
     def __init__(self, origin: Origin, keys: list[str], options: ReadOptions) -> None:
-        # These may first appear after the lines that were looked at.
-        later = [*options.add_column, *options.subtract_column, *options.ignore_column]
-        later += _PLAIN[3:] if set(_PLAIN[:3]) <= set(keys) else []
-        keys = keys + [key for key in later if key not in keys and not _is_known(keys, key)]
         self._origin, self._keys, self._known = origin, keys, set(keys)
         self._options = replace(options, delimiter=",", skip_lines=0, no_header=False)
         self._pending: list[Block] = []  # the original text of rows that may yet be rejected
@@ -136,9 +153,8 @@ class _JsonTable:
 
     def _check_new_keys(self, number: int, keys: list[str]) -> None:
         """A key that first appears far down is passed over, unless it could change the readings."""
-        kinds = (words.EXPORT, words.UNIT, words.DIRECTION, words.MULTIPLIER)
         for key in keys:
-            if not self._options.added_columns and any(kind(key) for kind in kinds):
+            if not self._options.added_columns and any(kind(key) for kind in _CHANGING):
                 raise Question(
                     f"{self._origin.at(number)} has the key {key!r}, which the first lines lack; "
                     f"give {flag('subtract-column', key)} or {flag('ignore-column', key)}"

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from metercast.stream.common.readings import Origin, Readings, Reason
-from metercast.stream.inputs.messages.message_fields import message_decoder
+from metercast.stream.inputs.messages.message_fields import message_decoder, scale_of
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.fields import Fault
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE
@@ -65,6 +65,8 @@ def decode_messages(
             value[row] = fields.parse_value(message.value)
             if missing and value[row] in missing:
                 raise Fault(Reason.MISSING_VALUE, f"{value[row]:g} stands for no value")
+            if message.unit is not None:
+                value[row] *= scale_of(message.unit, options)
             if message.censored is not False:
                 censored[row] = fields.parse_censored(message.censored)
             if message.temperature is not None:
@@ -110,7 +112,7 @@ def _wrong_shape(problem: str, keys: tuple[str, ...]) -> Fault:
     """Blame the field that msgspec's message ends with."""
     if problem.endswith(f"field `{keys[2]}`"):
         return Fault(Reason.MISSING_VALUE, problem)
-    reasons = (Reason.BAD_METER, Reason.BAD_TIMESTAMP, *[Reason.BAD_VALUE] * 3)
+    reasons = (Reason.BAD_METER, Reason.BAD_TIMESTAMP, *[Reason.BAD_VALUE] * 4)
     for key, reason in zip(keys, reasons, strict=True):
         if problem.endswith((f"`$.{key}`", f"field `{key}`")):
             return Fault(reason, problem)

@@ -10,7 +10,8 @@ from metercast.stream.common.readings import Reason
 from metercast.stream.inputs.parsing import fields
 from metercast.stream.inputs.parsing.column_names import ABSENT, follow_path
 from metercast.stream.inputs.parsing.fields import Fault
-from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
+from metercast.stream.inputs.tables import units, words
 
 # The types are as lenient as CSV: numbers may be quoted, and a meter may be a whole number.
 _FIELDS: list[Any] = [
@@ -19,17 +20,18 @@ _FIELDS: list[Any] = [
     ("value", float | str | None),
     ("censored", bool | float | str | None, False),
     ("temperature", float | str | None, None),
+    ("unit", Any, None),
 ]
 _NAMES = [field[0] for field in _FIELDS]
 
 
 @lru_cache(maxsize=64)
 def message_decoder(options: ReadOptions) -> tuple[Callable[[bytes], Any], tuple[str, ...]]:
-    """A function from a message to an object with the five fields, and their keys in its errors.
+    """A function from a message to an object with the six fields, and their keys in its errors.
 
     The function raises `Fault` or one of msgspec's errors.
     """
-    keys = options.columns
+    keys = (*options.columns, "unit" if "unit" not in options.columns else "unit ")
     rename = dict(zip(_NAMES, keys, strict=True))
     shape = msgspec.defstruct("Message", _FIELDS, rename=rename, gc=False)
     terms = [(path, 1) for path in options.added_columns]
@@ -49,6 +51,19 @@ def message_decoder(options: ReadOptions) -> tuple[Callable[[bytes], Any], tuple
         return msgspec.convert(found, shape)
 
     return decode, keys
+
+
+def scale_of(unit: object, options: ReadOptions) -> float:
+    """What turns a value into kWh or kW, by the message's own `unit`, unless --unit is given."""
+    if options.unit or not isinstance(unit, str):
+        return 1.0
+    found = units.unit_of(unit)
+    if found and found.power == (options.values == Values.POWER):
+        return found.scale
+    if found or words.FOREIGN(unit) or units.looks_like_unit(unit):
+        advice = "give --values power" if found and found.power else "check --values and --unit"
+        raise Fault(Reason.BAD_VALUE, f"the unit is {fields.shown(unit)}; {advice}")
+    return 1.0  # a flat is called a unit too
 
 
 def _term(message: dict[str, Any], path: str, options: ReadOptions) -> float:

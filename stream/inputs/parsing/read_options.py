@@ -238,14 +238,9 @@ class ReadOptions:
 
     @property
     def suits_messages(self) -> bool:
-        """Whether objects with the plain keys can be read one by one, without a table's layout."""
-        named = (self.meter_column, self.time_column, self.value_column)
+        """Whether JSON objects can be read one by one, without the layout of a table."""
         others = ("add_column", "subtract_column", "ignore_column", *_FILE_FIELDS)
-        is_plain = all(
-            name in (None, key)
-            for name, key in zip(named, ("meter", "timestamp", "value"), strict=True)
-        )
-        return is_plain and not any(getattr(self, name) for name in others)
+        return not any(getattr(self, name) for name in others)
 
     def check_for_topic(self) -> None:
         """Refuse the options that would have no effect on messages."""

@@ -127,13 +127,27 @@ def _without_net(series: dict[str, Series], are_rows: bool) -> dict[str, Treatme
     named = {role: [name for name in series if role_of(name) is role] for role in Role}
     drawn, general, unknown = named[Role.IMPORT], named[Role.GENERAL], named[Role.UNKNOWN]
     outflows = named[Role.EXPORT] + named[Role.GENERATION]
+    # "Energy (A)" is the counterpart of "Returned energy (A)", whatever A is.
+    shared = {word for name in outflows for word in words.plain(name).split()}
+    general = general + [
+        n
+        for n in unknown
+        if set(words.other_words(n, *_GENERAL)) <= shared and not words.GENERATION(n)
+    ]
+    unknown = [name for name in unknown if name not in general]
     found: dict[str, Treatment] = {}
     if named[Role.EXPORT] or any(map(words.GRID, drawn)):
         behind = Treatment(0, "is behind the meter, whose own flows are given")
         outflows, found = named[Role.EXPORT], dict.fromkeys(named[Role.GENERATION], behind)
         if any(map(words.GRID, drawn)):
             own_use = [name for name in unknown if words.GENERATION(name)]
-            gross = [name for name in drawn if not words.GRID(name) and not is_part(name)]
+            gross = [
+                name
+                for name in drawn
+                if not words.GRID(name)
+                and not is_part(name)
+                and not words.other_words(name, words.IMPORT, *_GENERAL)
+            ]
             found |= dict.fromkeys(gross + own_use, behind)
     drawn, unknown = ([name for name in names if name not in found] for names in (drawn, unknown))
     found |= _one_direction(series, outflows, SUBTRACT, are_rows)

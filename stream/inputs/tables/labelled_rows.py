@@ -53,8 +53,10 @@ class LabelledRows:
     def is_rare_and_large(self, position: int, label: str) -> bool:
         rows = self.having(position, label)
         own, others = (np.nan_to_num(np.abs(self.values[r])) for r in (rows, self.usable & ~rows))
-        times = len(np.unique(self._key[self.usable & ~rows]))
-        return 0 < 2 * len(own) <= times and bool(own.mean() > 1.5 * others.mean())
+        times = len(np.unique(self.times[self.usable & ~rows]))
+        return 0 < 2 * len(np.unique(self.times[rows])) <= times and bool(
+            own.mean() > 1.5 * others.mean()
+        )
 
     def share_that_clash(self, position: int, whatever_values: bool = False) -> float:
         """The share of the tracks' stamps that have rows with different labels and values."""

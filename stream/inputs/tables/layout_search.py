@@ -198,6 +198,9 @@ def _find_totals_and_labels(
             "has no label that says so; split the file into parts of under 300,000 lines"
         )
     rows.usable &= ~totals
+    if layout.meter is not None and not layout.is_plain:
+        names = filter(words.TOTAL.whole, rows.labels(layout.meter)[:1000])
+        layout.total_is_meter = any(not rows.is_rare_and_large(layout.meter, n) for n in names)
     search = LabelSearch(rows, options, layout.is_plain)
     search.run(free, layout.unit_column)
     layout.labels, layout.quality_column = search.found, search.quality_column

@@ -35,33 +35,42 @@ def find_meter(
         position
         for test in (words.METER.whole, words.METER, words.OWNER)
         for position in free
-        if test(sheet.titles[position])
-        # A row number and the readings of a column per meter seldom repeat.
-        and (
-            test == words.METER.whole
-            or _repeats(sheet, position)
-            or _separates(sheet, position, times)
-        )
+        if test(_title(sheet, position))
+        and (test == words.METER.whole or _looks_like_names(sheet, position, times))
     ]
-    untitled = [
-        position
-        for position in free
-        if not (words.CHANNEL(sheet.titles[position]) or words.VALUE(sheet.titles[position]))
-        and (_repeats(sheet, position) or not sheet.mostly(position, decimals.is_number))
-        and _separates(sheet, position, times)
-        and not sheet.mostly(position, lambda cell: role_of(cell) is not Role.UNKNOWN)
-        and are_identifiers(sheet.distinct(position))
-    ]
-    best = next(iter(titled + untitled), None)
-    if best is None or words.METER.whole(sheet.titles[best]):
-        return best
-    # An account or a region can have several meters.
-    key = group_numbers(times, sheet.codes(best)[1])
-    return next((p for p in titled + untitled if _separates(sheet, p, key)), best)
+    others = [p for p in free if _holds_identifiers(sheet, p) and _separates(sheet, p, times)]
+    best = next(iter(titled + others), None)
+    if best is not None and not words.METER.whole(_title(sheet, best)):
+        for position in titled + others:  # an account or a region can have several meters
+            if _separates(sheet, position, group_numbers(times, sheet.codes(best)[1])):
+                best = position
+    return best
+
+
+def _title(sheet: Sheet, position: int) -> str:
+    """Of the path to a field around the rows of a JSON document, only the last step counts."""
+    title = sheet.titles[position]
+    return title.rpartition(".")[2] if sheet.is_outer(position) else title
+
+
+def _looks_like_names(sheet: Sheet, position: int, times: NDArray[np.int64]) -> bool:
+    """Unlike names, row numbers and the readings of a column for each meter seldom repeat."""
+    return _repeats(sheet, position) or _separates(sheet, position, times)
+
+
+def _holds_identifiers(sheet: Sheet, position: int) -> bool:
+    title = _title(sheet, position)
+    if sheet.mostly(position, decimals.is_number) and not _repeats(sheet, position):
+        return False
+    if sheet.mostly(position, lambda cell: role_of(cell) is not Role.UNKNOWN):
+        return False
+    return words.PLACE(title) or (
+        not words.VALUE(title) and are_identifiers(sheet.distinct(position))
+    )
 
 
 def _could_name_meters(sheet: Sheet, position: int) -> bool:
-    title, cells = sheet.titles[position], sheet.distinct(position)
+    title, cells = _title(sheet, position), sheet.distinct(position)
     if title.lower() == "value" or units.unit_of(title) or any(f(title) for f in _OTHER_TITLES):
         return False
     if sheet.mostly(position, lambda cell: decimals.is_number(cell) and not cell.isdigit()):

@@ -1,6 +1,7 @@
 """The columns of numbers at the top of a table, and which of them could be readings."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,12 +11,24 @@ import numpy as np
 from metercast.stream.inputs.parsing.question import Question
 from metercast.stream.inputs.parsing.read_options import DecimalMark, ReadOptions
 from metercast.stream.inputs.tables import decimals, units, words
-from metercast.stream.inputs.tables.channel_signs import Role, Series, role_of, stated_kind
-from metercast.stream.inputs.tables.meter_names import are_identifiers, families, is_meter_word
+from metercast.stream.inputs.tables.channel_signs import (
+    Role,
+    Series,
+    is_outflow,
+    role_of,
+    stated_kind,
+)
+from metercast.stream.inputs.tables.meter_names import (
+    are_identifiers,
+    families,
+    is_meter_word,
+    lookalikes,
+)
 from metercast.stream.inputs.tables.preamble import is_multiplier
 from metercast.stream.inputs.tables.sheet import Sheet
 
 _KINDS = ["energy", "register", "today", "power"]  # the earlier, the better a reading
+_FLOWS = (Role.IMPORT, Role.EXPORT, Role.GENERATION)
 _MARKS = {DecimalMark.POINT: ".", DecimalMark.COMMA: ","}
 
 
@@ -61,15 +74,17 @@ class NumberColumns:
         return self.values(position) * (unit.scale if unit else 1.0)
 
     @cached_property
-    def _families(self) -> list[str]:
-        return families([units.without_unit(title) for title in self.sheet.titles])
+    def codes(self) -> set[str]:
+        """The titles that are mere names, whatever else they could mean."""
+        return lookalikes([self.sheet.titles[position] for position in self.all_numeric()])
 
     def are_numbered_meters(self, positions: list[int]) -> bool:
         """Whether the titles are like m1, m2 and m3, or too many to be tariffs like t1 and t2."""
-        stems = {self._families[position] for position in positions}
+        stems = set(families([units.without_unit(self.sheet.titles[p]) for p in positions]))
         if len(stems) > 1 or "" in stems:
             return False
-        return is_meter_word(stems.pop()[:-1]) or len(positions) > 6
+        stem = stems.pop()[:-1]
+        return is_meter_word(stem) or len(positions) > 6 or stem == "b"  # B1 is export beside E1
 
     def candidates(self, options: ReadOptions) -> tuple[list[int], dict[int, str]]:
         """The columns that could be the readings, and why each other column of numbers is not."""
@@ -78,23 +93,27 @@ class NumberColumns:
         numeric = sorted({*self.all_numeric(), *(p for p in empty if not sheet.is_outer(p))})
         left_out = {p: reason for p in numeric if (reason := self._why_not(p))}
         numeric = [position for position in numeric if position not in left_out]
-        named = [position for position in numeric if _names_a_reading(titles[position])]
-        unnamed = [p for p in numeric if p not in set(named) and p not in empty]
+        named = [
+            position
+            for position in numeric
+            if titles[position] not in self.codes and _names_a_reading(titles[position])
+        ]
+        unnamed = sorted(set(numeric) - set(named) - set(empty))
         if not any(p not in empty for p in named) or self._are_names(named, unnamed):
             kept = self._varying(numeric) if unnamed else []
             return kept, left_out | dict.fromkeys(set(numeric) - set(kept), "does not vary")
         ranks = self._ranks(named, options)
         best = min(ranks[position] for position in named if position not in empty)
+        named = [p for p in named if p not in empty or role_of(titles[p]) in _FLOWS]
         kept = [position for position in named if ranks[position] == best]
-        if not any(role_of(titles[p]) is Role.EXPORT for p in kept):  # it must not go unnoticed
-            self._check_exports(kept, [p for p in named if p not in kept and p not in empty])
+        self._check_directions(kept, [p for p in named if p not in kept and p not in empty])
         left_out |= {p: "says less than the column that is read" for p in named if p not in kept}
         kept += [position for position in unnamed if self._could_be_channel(position, kept)]
         return sorted(kept), left_out
 
     def _why_not(self, position: int) -> str:
         title = self.sheet.titles[position]
-        if self._families[position] and is_meter_word(self._families[position][:-1]):
+        if title in self.codes:
             return ""
         if words.FOREIGN(title) and not is_multiplier(title):
             return "is not electrical energy"
@@ -163,22 +182,35 @@ class NumberColumns:
         steps = np.diff(values[~np.isnan(values)])
         return bool((steps < 0).any() and (steps > 0).any())
 
-    def _check_exports(self, kept: list[int], others: list[int]) -> None:
-        exports = [p for p in others if role_of(self.sheet.titles[p]) is Role.EXPORT]
-        if exports and not any(role_of(self.sheet.titles[p]) is Role.NET for p in kept):
+    def _check_directions(self, kept: list[int], others: list[int]) -> None:
+        """Neither import nor export may be left out just because it is another kind of quantity."""
+        sheet = self.sheet
+        roles = {position: role_of(sheet.titles[position]) for position in kept + others}
+        read = {roles[position] for position in kept}
+        lost = [p for p in others if roles[p] is Role.EXPORT and not read & {Role.EXPORT, Role.NET}]
+        if read <= {Role.EXPORT, Role.GENERATION}:
+            lost = [p for p in others if roles[p] not in (*read, Role.DERIVED)]
+        if lost:
             raise Question(
-                f"{self.sheet.name}: {self.sheet.show(exports[0])} is export, but another kind of "
-                f"quantity than {self.sheet.show(kept[0])}; to read the import alone, give "
-                f"{self.sheet.flag('value-column', kept[0])}"
+                f"{sheet.name}: {sheet.show(lost[0])} and {sheet.show(kept[0])} could be import "
+                "and export, but are different kinds of quantity; name those to read with "
+                "--value-column, --add-column and --subtract-column"
             )
 
     def _could_be_channel(self, position: int, readings: list[int]) -> bool:
-        """Whether a column with an unknown title could be the export beside an import."""
+        """Whether a column with an unknown title could be the other direction of the readings."""
         titles = self.sheet.titles
         if units.looks_like_unit(units.unknown_unit(titles[position])):
             return True
+        if all(is_outflow(titles[reading]) for reading in readings):
+            return not self._is_constant_or_count(position)
         reading = readings[0]
-        if units.unit_of(titles[reading]) or role_of(titles[reading]) is not Role.IMPORT:
+        is_feature = re.search(r"[_\d]", titles[position])  # as data scientists name them
+        if (
+            is_feature
+            or units.unit_of(titles[reading])
+            or role_of(titles[reading]) is not Role.IMPORT
+        ):
             return False
         own, other = self.values(position), self.values(reading)
         both = ~np.isnan(own + other)
@@ -202,5 +234,4 @@ def _number(cell: str, mark: str) -> float:
 
 def _names_a_reading(title: str) -> bool:
     kinds = (words.VALUE, words.REGISTER, words.POWER, units.unit_of)
-    is_channel = role_of(title) in (Role.IMPORT, Role.EXPORT, Role.GENERATION)
-    return is_channel or any(kind(title) for kind in kinds)
+    return role_of(title) in _FLOWS or any(kind(title) for kind in kinds)

@@ -38,7 +38,11 @@ def numbered_titles(sheet: Sheet, timing: Timing) -> dict[int, int]:
     for stem, numbers in families.items():
         first, count = min(numbers.values()), len(set(numbers.values()))
         is_run = first <= 1 and max(numbers.values()) == first + count - 1 and count in _LENGTHS
-        if is_run and (stem == "h" or not is_meter_word(stem)) and _has_only_dates(sheet, timing):
+        if (
+            is_run
+            and (stem in ("h", "hh") or not is_meter_word(stem))
+            and _has_only_dates(sheet, timing)
+        ):
             return numbers
     return {}
 

@@ -122,10 +122,13 @@ def _says_end(sentence: str) -> bool:
     """As "Times show the end of each interval" does, and "End time: 23:59" does not."""
     is_date = re.search(r"\d[-/.:]\d|\d{4}", sentence) or len(words.plain(sentence).split()) < 3
     ends = words.END(re.sub(r"(?i)\b(to|tot|bis|till?|until|alle|hasta)\b", "", sentence))
+    ends = ends or words.PRECEDING(sentence)
     return not is_date and ends and words.INTERVAL(sentence) and not _says_start(sentence)
 
 
 def _says_start(sentence: str) -> bool:
+    """A start that is denied, as in "the end, not the start", does not count."""
+    sentence = re.sub(r"(?i)\b(not|nicht|niet|non|pas|rather than)\b.*", "", sentence)
     return words.START(re.sub(r"(?i)\b(from|van|von|fra|ab|od)\b", "", sentence))
 
 

@@ -17,6 +17,7 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions, Values
 from metercast.stream.inputs.parsing.samples import Channel
 from metercast.stream.inputs.tables import units, words
 from metercast.stream.inputs.tables.channel_signs import (
+    A_TOTAL,
     BY_FLAG,
     NOT_ELECTRICAL,
     Treatment,
@@ -59,6 +60,9 @@ class RowChannels:
         self._name, self._layout, self._options = name, layout, options
         found = (layout.meter, layout.unit_column, *(each.position for each in layout.labels))
         self.positions = list(dict.fromkeys(p for p in found if p is not None))
+        # Each row names only its meter, and all are the one channel that the first row was.
+        is_one_channel = self.positions == [layout.meter] and len(layout.series) == 1
+        self._is_simple = is_one_channel and layout.is_plain and not layout.table_label
         self.channels: dict[Channel, int] = {}
         self._identify = lru_cache(maxsize=1 << 18)(self._identity)
         self._spans: dict[str, tuple[int, int]] = {}  # each meter's first and last time so far
@@ -157,7 +161,7 @@ class RowChannels:
 
     def _identity(self, owner: tuple[str, ...], index: int) -> _Identity:
         layout, series = self._layout, self._layout.series[index]
-        if len(owner) == 1 and layout.is_plain and self.channels and not layout.table_label:
+        if self._is_simple and self.channels:
             return _Identity(fields.parse_meter(fields.unwrapped(owner[0])), 0, self._scale(index))
         row = dict(zip(self.positions, map(fields.unwrapped, owner), strict=True))
         meter = fields.parse_meter(
@@ -173,6 +177,9 @@ class RowChannels:
                 new_label = column.position, label
             is_named = column.names_channel or (treatment and label not in column.treatments)
             names += [_channel_name(label)] * bool(is_named)
+        may_be_total = layout.meter is not None and not (layout.is_plain or layout.total_is_meter)
+        if may_be_total and not any(map(str.isdigit, meter)) and words.TOTAL.whole(meter):
+            treated.append((meter, A_TOTAL))
         unit = layout.units[index]
         if layout.entities:
             if meter in layout.other_entities or words.FOREIGN(meter):
@@ -217,9 +224,7 @@ def _channel_name(label: str) -> str:
 def _unit_in(cell: str, usual: units.ParsedUnit | None) -> units.ParsedUnit | None:
     if fields.is_null(cell) and usual:
         return usual
-    if (unit := units.unit_of(cell)) and not units.unknown_unit(
-        f"({cell})" if units.is_unit(cell) else cell
-    ):
+    if (unit := units.unit_of(cell)) and not units.unknown_unit(cell):
         return unit
     if fields.is_null(cell) or words.FOREIGN(cell):
         raise Fault(Reason.BAD_VALUE, f"the unit {shown(cell)} is not one of electrical energy")

@@ -177,7 +177,7 @@ class LabelSearch:
     def _says_what_rows_are(self, position: int, labels: list[str]) -> bool:
         """Whether a column counts although no two of its rows have shared a stamp so far."""
         title, roles = self._sheet.titles[position], set(map(role_of, labels[:_MOST]))
-        if words.OWNER(title) or len(labels) > _MOST:
+        if words.OWNER(title) or words.PLACE(title) or len(labels) > _MOST:
             return False
         if words.DIRECTION(title) or (words.CHANNEL(title) and Role.EXPORT in roles):
             return len(labels) > 1 or Role.UNKNOWN not in roles

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -96,7 +97,7 @@ class Sheet:
 
 
 def split(line: bytes, delimiter: str) -> list[str]:
-    text = as_text(line[: LONGEST_LINE + 1])
+    text = as_text(line[: LONGEST_LINE + 1].removeprefix(BOM_UTF8))  # joined files keep their marks
     if '"' not in text:
         cells = text.split() if delimiter == " " else text.split(delimiter)
         return [unwrapped(cell) if "'" in cell else cell.strip() for cell in cells]

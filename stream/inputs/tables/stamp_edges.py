@@ -93,17 +93,23 @@ def _days_run_to_midnight(
         stamps = [timing.stamp([sheet.rows[row][p] for p in timing.start]) for row in rows]
         return np.mean([_is_midnight(s, timing, after_midnight, tz) for s in stamps]).item()
 
-    starts, ends = share(firsts, step) > 0.5, share(lasts, 0) > 0.5
-    if sheet.complete or not (sheet.patient or sheet.final):
-        return starts and ends and sheet.complete
-    # Newest first, the top of the file shows only where the days end.
-    is_reversed = lasts[0] < firsts[0]
-    if (starts and not (ends and len(firsts) > 2)) or (ends and is_reversed and sheet.patient):
-        raise Undecided(
-            f"{sheet.name}: the stamps begin one interval after midnight, as the ends of intervals "
-            "do; give --stamps end, or --stamps start"
-        )
-    return starts and ends
+    if not sheet.complete:
+        # Only a meter whose rows stopped well before the last one is known to have ended.
+        has_ended = np.maximum(firsts, lasts) < len(times) - 100 - 4 * len(cuts)
+        if has_ended.sum() < 3:
+            is_suspect = (
+                share(firsts, step) > 0.5
+                if firsts[0] < lasts[0]
+                else sheet.patient and share(lasts, 0) > 0.5
+            )
+            if is_suspect and (sheet.patient or sheet.final):
+                raise Undecided(
+                    f"{sheet.name}: the stamps begin one interval after midnight, as the ends of "
+                    "intervals do; give --stamps end, or --stamps start"
+                )
+            return False
+        firsts, lasts = firsts[has_ended], lasts[has_ended]
+    return share(firsts, step) > 0.5 and share(lasts, 0) > 0.5
 
 
 def _is_midnight(stamp: str, timing: Timing, seconds_later: int, tz: str) -> bool:

@@ -52,6 +52,8 @@ class TableLayout:
     quality_column: int | None = None  # marks estimates, which must not replace measurements
     total_lines: frozenset[int] = frozenset()  # rows that are the sums of others
 
+    total_is_meter: bool = False  # a meter called "Total" has as many rows as the others
+
     left_out: dict[int, str] = field(default_factory=dict)  # why other columns are not read
 
     def summary(self) -> str:

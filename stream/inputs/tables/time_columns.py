@@ -252,7 +252,7 @@ def _are_zones(cells: list[str]) -> bool:
 
 
 def _is_count(cell: str) -> bool:
-    return cell.replace(".", "", 1).isdigit()
+    return dates.tidy(cell).replace(".", "", 1).isdigit()
 
 
 def _has_offset(cell: str) -> bool:

@@ -35,9 +35,13 @@ _SPELLINGS = [
     ]
 ]
 _SYMBOL = re.compile(
-    r"(?:(?<![A-Za-zµμ])(?i:[kmgt]?wh?)|(?<=[a-z]{3})(?:[kKMGT]?Wh?|[kmg]wh|kw)"
-    r"|(?<=[A-Za-z])[kK]W[hH])"
-    r"(?![a-z])(?!(?<=[Ww])[A-Z\d])(?!(?<=WH)[A-Z])"
+    r"""(?x)
+    (?: (?<![A-Za-zµμ]) (?i:[kmgt]?wh?)                 # a word of its own
+      | (?<=[a-z]{3}) (?:[kKMGT]?Wh?|[kmg]wh|kw)        # usageWh
+      | (?<=[A-Z]{3}) [KMG]W[Hh]? | (?<=[A-Za-z]) [kK]W[hH]
+    )
+    (?: (?![A-Za-z])(?!(?<=[Ww])\d) | (?<=h)(?=[A-Z]) | (?<=[kMG]W)(?=[A-Z][a-z]) )  # kWhImport
+    """
 )
 _LOOKS_LIKE_UNIT = re.compile(
     r"(?<![A-Za-z])(?:[A-Za-zµμ]{1,2}Wh|[a-zµμ]{1,2}W|[kMG]?W(?:s|min|d|a|med)|[kMGT]J|(?i:joules?|"

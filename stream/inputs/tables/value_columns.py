@@ -28,6 +28,7 @@ class ValueColumn:
     meter: str = ""  # where each meter has a column
     label: str = ""  # where each channel has one
     sign: int = 1
+    is_code: bool = False  # the title is only a name, even if it looks like a unit
     offset: int = 0  # where each time of day has one: seconds after the row's date
 
 
@@ -100,6 +101,11 @@ def _detected(
     names = [units.without_unit(titles[p]) for p in candidates]
     if could_be_meters and numbers.are_numbered_meters(candidates):
         return ValueChoice(_as_meters(sheet, candidates).columns, left_out)
+    if all(titles[position] in numbers.codes for position in candidates):
+        is_few = len(candidates) <= 3 and not all(len(titles[p]) <= 3 for p in candidates)
+        if not could_be_meters or (is_few and not _are_meters(numbers, candidates, names, timing)):
+            raise _question(sheet, [], candidates, could_be_meters)
+        return ValueChoice([ValueColumn(p, titles[p], is_code=True) for p in candidates], left_out)
     found = {}
     if len({titles[p] for p in candidates}) == len(candidates) <= 50:
         series = {titles[p]: numbers.in_kilo(p) for p in candidates}
@@ -142,6 +148,8 @@ def _are_meters(
     roles = [role_of(name) for name in names]
     if len(set(names)) < len(names) or not all(names):
         return False
+    if any(words.IMPORT(n) and not words.other_words(n, words.IMPORT, words.FILLER) for n in names):
+        return False
     if len(names) <= 8 and {Role.EXPORT, Role.GENERATION, Role.GENERAL, Role.NET} & set(roles):
         others = [name for name in names if not words.TOTAL.whole(name)]
         return len(others) > 1 and len(others) == len(names) - 1 and are_identifiers(others)
@@ -156,7 +164,7 @@ def _are_meters(
     is_often_zero = any(np.mean(np.nan_to_num(each) <= 0) > 0.2 for each in series)
     has_sum = any(channel_signs.equal(2 * each, np.sum(series, axis=0)) for each in series)
     has_units = any(units.unit_of(titles[position]) for position in positions)
-    if channel_signs.take_turns(series) or has_sum:
+    if channel_signs.take_turns(series) or (has_sum and len(names) <= 4):
         return False
     is_long = len(numbers.sheet.rows) >= 48
     return is_english and (len(names) > 4 or (not is_often_zero and (is_long or not has_units)))

@@ -27,7 +27,7 @@ def find_kind(
 ) -> Values | None:
     """None leaves it to the unit. `earlier` is the kind under the same titles further up."""
     sheet, position = rows.sheet, layout.series[0].position
-    title, unit = sheet.titles[position], layout.units[0]
+    title, unit = "" if layout.series[0].is_code else sheet.titles[position], layout.units[0]
     if unit and unit.power:
         return None
     labels = [
@@ -56,7 +56,7 @@ def find_kind(
     is_unclear = Shape.REGISTER in found or found - {Shape.TOO_FLAT} == {Shape.UNCLEAR}
     if is_register or layout.entities or is_unclear:
         raise Undecided(
-            f"{sheet.name}: {title!r} could be a running total or not (it starts "
+            f"{sheet.name}: {sheet.show(position)} could be a running total or not (it starts "
             f"{', '.join(sheet.column(position)[:4])}); "
             "give --values register, energy or power, with --unit unless it is kWh or kW"
         )

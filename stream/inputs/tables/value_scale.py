@@ -39,7 +39,7 @@ def find_units(layout: TableLayout, sheet: Sheet, options: ReadOptions, free: li
     if options.unit:
         layout.units = [units.unit_of(str(options.unit))] * len(layout.series)
         return
-    titles = [sheet.titles[column.position] for column in layout.series]
+    titles = ["" if column.is_code else sheet.titles[column.position] for column in layout.series]
     layout.units = [units.unit_of(title) for title in titles]
     layout.unit_column = _unit_column(sheet, free, titles[0], any(layout.units))
     if layout.unit_column is not None:

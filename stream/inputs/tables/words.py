@@ -92,6 +92,7 @@ INTERVAL = Words(
     "horodat* heures? horas? ora orari* hours? tid* *aika* *jakso* czas* okres* pas kwartier*"
 )
 ENDING = Words("courbe_de_charge (?:interval|period|hour)_ending end_of_(?:interval|period)")
+PRECEDING = Words("preceding vorangegangen* vorangehend* voorafgaand* precedent* foregaende")
 HOUR = Words(
     "hours? hr he hora ora heure uur stunde godz* hodina tunti timme saat час *時 *时 *時刻*"
 )
@@ -109,7 +110,7 @@ CALENDAR = Words(
     "year month day hour weekday day_of_week week minute period interval position no nr row "
     "unnamed_0 index"
 )
-OTHER_TIME = Words("created* issued* modified received updated_at inserted* billing")
+OTHER_TIME = Words("created* issued* modified received updated_at inserted* billing revis*")
 TIME_ZONE = Words("time_zone tz zeitzone tijdzone fuseau* zona_horaria tid*zon* utc_offset*")
 
 # Whose readings they are
@@ -120,10 +121,12 @@ METER = Words(
     "marktlokation* messpunkt* contatore cpe ppe licznik* mittauspiste* kayttopaik* matpunkt* "
     "anlaggning* счетчик*"
 )
-OWNER = Words(
-    "id household* house* home site customer* account* device* sensor building client* name who "
-    "wer user premise* property location station substation transformer feeder region area zone "
-    "country city plant facility apartment flat kunde* klant* series item"
+OWNER = Words("id household* house home site customer* account* device* sensor building client*")
+# These name meters only where they tell rows apart.
+PLACE = Words(
+    "name who wer user person tenant consumer premise* property dwelling location address station "
+    "substation transformer feeder node bus region area zone country city plant facility store "
+    "shop school apartment flat asset kunde* klant* series item uu?id"
 )
 KIND = Words("*type *typ model")
 ENTITY = Words("entity_id statistic_id entity")
@@ -155,12 +158,12 @@ FOREIGN = Words(  # anything but active electrical energy
     "[km]?vah? apparent* *gas gaz water m3 therms? temp temps tempe* humidity co2 carbon status "
     "quality flag* duration latitude longitude biern* jalov* *wasser eau agua *spannung* tension "
     "pris* hinta cena koszt* prezzo preco nok sek dkk chf pln czk aud kr rssi "
-    "wind_speed irradiance pressure"
+    "wind_speed irradiance radiation pressure cloud* precip* rain* dew*"
 )
-# Figures about the load that are not readings of it.
+# Figures about the load, or about what is behind the meter, that are not readings of it.
 DERIVED = Words(
     "max* min minimum forecast* predict* *prognos* previs* prevu* yesterday gestern previous "
-    "budget* limit target baseline *予測* *预测*"
+    "batter* budget* limit target baseline *予測* *预测*"
 )
 TEMPERATURE = Words("(?:air_|outdoor_|outside_|aussen)?temp(?:eratu*)?(?:_2m)?(?:_(?:deg_)?[cf])?")
 FAHRENHEIT = Words("f deg_f fahrenheit")
@@ -175,14 +178,15 @@ FILLER = Words(
 IMPORT = Words(
     "import* consum* consom* usage used delivered purchased bought *verbrauch* *bezug* afname "
     "*verbruik levering forbruk* forbrug soutir* prelev* prelievo pobor* pobran* obis1 e[1-9] "
-    "controlled_load from_grid van_net general(?:_supply)? supply kulutus osto zuzycie odber* "
+    "forward controlled_load from_grid van_net general(?:_supply)? supply kulutus "
+    "osto zuzycie odber* "
     "spotreba fogyaszt* vetelez* uttag uttak kop compra achat acquist* tuketim потреблени* "
     "*買電* *使用量* *消費* *用电* *用電*"
 )
 EXPORT = Words(
     "export* feed_in fed_in inject* injec* *einspeis* eingespeist* terug* return* received sold "
     "vertid* excedent* immess* immissione oddan* surplus obis2 b[1-9] to_grid naar_net "
-    "rucklieferung ruckspeis* inyec* vente venta vendut* myynti *syotto inmat* innmat* "
+    "reverse rucklieferung ruckspeis* inyec* vente venta vendut* myynti *syotto inmat* innmat* "
     "forsaljning salg dodavk* betaplal* visszataplal* отдача *売電* *逆潮* *上网*"
 )
 GENERATION = Words(

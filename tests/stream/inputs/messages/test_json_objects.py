@@ -30,6 +30,7 @@ def message(**changes):
         pytest.param(message(value=10**400), "bad_value", id="huge"),
         (message(censored="maybe"), "bad_value"),
         (message(temperature=1e300), "bad_value"),
+        (message(unit="kW"), "bad_value"),
         (message(meter=None), "bad_meter"),
         (message(timestamp=5), "bad_timestamp"),
         (message(timestamp="9999-12-31 23:59"), "bad_timestamp"),
@@ -104,3 +105,8 @@ def test_paths_lead_into_nested_messages():
     batch = decode_messages(ORIGIN, values, [0, 1, 2], "UTC", options)
     assert (batch.names, batch.time.tolist(), batch.value.tolist()) == (["m"], [1_714_521_600], [3])
     assert [reject.reason for reject in batch.rejects] == ["missing_value", "bad_meter"]
+
+
+def test_a_message_may_state_its_unit():
+    values = [message(value=2, unit=unit) for unit in ("MWh", "kWh", "4B")]
+    assert decode_messages(ORIGIN, values, [0, 1, 2], "UTC").value.tolist() == [2000, 2, 2]

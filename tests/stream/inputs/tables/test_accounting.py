@@ -129,6 +129,19 @@ READ = {
         ),
         load(24) * 2,
     ),
+    "total as a meter": (lines("Meter,time,kWh", [*"aaaa", "Total"], T[:4] + T[:1], [*IN, 3]), IN),
+    "counterpart": (
+        lines("time,Energy Wh (A),Returned energy Wh (A)", T, WH, scaled(1e3, OUT)),
+        NET,
+    ),
+    "address": (lines("time,Address,kWh", T, ["1 Water St"] * 4, IN), IN),
+    "volts and watts": (lines("time,V,A,W", T, [230, 231, 229, 230], OUT, WH), IN),
+    "upper case": (lines("TIME,TOTALMW", T, IN), scaled(1e3)),
+    "camel case": (lines("time,kWhImport,kWhExport", T, IN, OUT), NET),
+    "marked again": (
+        "\n\ufeff".join(lines("meter,timestamp,value", "aa", T[n:], IN[n:]) for n in (0, 2)),
+        IN,
+    ),
     "far total": (lines("time,kWh", T[:1500] + T[:1], [*load(1500), sum(load(1500))]), load(1500)),
     "multiplier above": (
         "Wandlerfaktor,40\n" + lines("Zeit,Zählerstand", T, [7, 7.5, 7.75, 9.25, 10]),
@@ -305,9 +318,7 @@ def test_a_question_names_the_flags_that_settle_it(hourly, kind):
     [
         (lines("time,a,b", T, IN, OUT), ""),
         (
-            lines("aika,a (zorb),b (blap)", T, IN, OUT)
-            .replace(" (zorb)", "")
-            .replace(" (blap)", ""),
+            lines("aika,a,b", T, IN, OUT),
             "--wide",
         ),
         (labelled("time,zorb,kWh", a=IN, b=OUT), "--meter-column zorb"),
@@ -356,3 +367,9 @@ def test_a_zone_in_the_file_beats_tz_and_stamp_tz_beats_both(hourly):
 def test_a_large_reading_that_happens_to_be_a_sum_is_kept(hourly):
     values = [0.1, 0.2, 0.1, 0.2, 0.6, 0.1, 0.3]
     assert hourly(lines("time,kWh", T, values)) == (0, values)
+
+
+@pytest.mark.parametrize("titles", ["N,E,S,W", "m1,m2,m3", "f1,f2,f3,f4", "DE,FR,TW", "a1,b1,c1"])
+def test_a_title_that_looks_like_a_unit_or_a_channel_can_be_a_meter(hourly, titles):
+    names = titles.split(",")
+    assert hourly(lines("time," + titles, T, *[IN] * len(names))) == dict.fromkeys(names, (0, IN))
