@@ -63,7 +63,8 @@ def role_of(name: str) -> Role:
         return Role.UNKNOWN if words.IMPORT(name) else Role.GENERATION
     if words.IMPORT(name) or words.ELECTRIC(name) or is_part(name):
         return Role.IMPORT
-    return Role.GENERAL if not words.other_words(name, *_GENERAL) else Role.UNKNOWN
+    is_code = 0 < len(name) <= 2 and not units.unit_of(name)  # DE is not the French "de"
+    return Role.UNKNOWN if is_code or words.other_words(name, *_GENERAL) else Role.GENERAL
 
 
 def is_part(name: str) -> bool:
@@ -76,7 +77,7 @@ def is_outflow(name: str) -> bool:
 
 
 def stated_kind(name: str) -> str:
-    """ "power", "register", or "" if the name does not say."""
+    """What the name says that the numbers are: "power", "register", or nothing."""
     unit = units.unit_of(name)
     if unit.power if unit else words.POWER(name):
         return "power"
@@ -128,11 +129,10 @@ def _without_net(series: dict[str, Series], are_rows: bool) -> dict[str, Treatme
     drawn, general, unknown = named[Role.IMPORT], named[Role.GENERAL], named[Role.UNKNOWN]
     outflows = named[Role.EXPORT] + named[Role.GENERATION]
     # "Energy (A)" is the counterpart of "Returned energy (A)", whatever A is.
-    shared = {word for name in outflows for word in words.plain(name).split()}
-    general = general + [
-        n
-        for n in unknown
-        if set(words.other_words(n, *_GENERAL)) <= shared and not words.GENERATION(n)
+    shared = {word for name in outflows for word in words.other_words(name, *_GENERAL)}
+    rests = {name: set(words.other_words(name, *_GENERAL)) for name in unknown}
+    general += [
+        n for n, rest in rests.items() if rest and rest <= shared and not words.GENERATION(n)
     ]
     unknown = [name for name in unknown if name not in general]
     found: dict[str, Treatment] = {}
@@ -182,13 +182,13 @@ def _one_direction(
         phases = [name for name in parts if words.PHASE(name)]
         return only(*phases) if 0 < len(phases) < len(parts) else only(*parts)
     if len(wholes) == 1 and parts:
-        whole, added = series[wholes[0]], _sum([series[name] for name in parts])
+        general, added = series[wholes[0]], _sum([series[name] for name in parts])
         in_use = np.nan_to_num(added) != 0
-        if equal(whole[in_use], added[in_use]):  # as in "consumption" and "of which at night"
+        if equal(general[in_use], added[in_use]):  # as in "consumption" and "of which at night"
             return only(wholes[0])
-        is_beside = len(parts) == 1 or are_rows or bool((added > whole * 1.05).any())
+        is_beside = len(parts) == 1 or are_rows or bool((added > general * 1.05).any())
         return only(*names) if is_beside else only(wholes[0])
-    are_imports = all(role_of(name) is not Role.GENERAL for name in names)
+    are_imports = all(role_of(name) not in (Role.GENERAL, Role.UNKNOWN) for name in names)
     are_apart = take_turns([series[name] for name in names])
     return only(*names) if are_imports and (are_rows or are_apart) else {}
 

@@ -8,24 +8,24 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from metercast.stream.common.readings import LARGEST_VALUE, Origin, Readings, Reason, Reject
-from metercast.stream.inputs.parsing import arrow, columns, fields
-from metercast.stream.inputs.parsing.fields import Fault
+from metercast.stream.common.readings import Origin, Readings, Reason, Reject
+from metercast.stream.inputs.parsing import arrow, columns
 from metercast.stream.inputs.parsing.lines import LONGEST_LINE, Block
 from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.parsed_rows import ParsedRows, no_readings
 from metercast.stream.inputs.parsing.question import Question
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.parsing.samples import Channel, Samples
-from metercast.stream.inputs.tables import decimals, units, words
+from metercast.stream.inputs.tables.new_labels import NewLabelWatch
 from metercast.stream.inputs.tables.row_channels import (
     PASSED_OVER,
     RowChannels,
-    Tracks,
     UnknownUnit,
+    split_track,
 )
 from metercast.stream.inputs.tables.row_filters import RowFilters
 from metercast.stream.inputs.tables.row_stamps import Cells, Flags, RowStamps, Times
+from metercast.stream.inputs.tables.row_values import RowValues
 from metercast.stream.inputs.tables.splitting import Splitter
 from metercast.stream.inputs.tables.table_layout import TableLayout
 
@@ -62,6 +62,8 @@ class TableDecoder:
         self._stamps = RowStamps(layout, options.zone)
         self._clock = LocalClock(self._stamps.zone)
         self._channels = RowChannels(origin.name, layout, options)
+        self._new_labels = NewLabelWatch(origin.name, layout.titles)
+        self._values = RowValues(layout)
         self._filters = RowFilters(layout)
         self._filler = b" \t\r\x1a" + layout.header.delimiter.encode()
         used = {*self._channels.positions, *layout.timing.columns}
@@ -120,8 +122,8 @@ class TableDecoder:
         tracks = self._channels.tracks(cells, len(place), unnamed)
         undated, others = dict(split.faults), self._filters.total_faults(place)
         time, local, beyond = self._stamps.of_samples(cells, split.time, split.local, undated)
-        value, no_value = self._values(cells, tracks, others)
-        censored, temperature = self._extras(cells, len(place), others)
+        value, no_value = self._values.readings(cells, tracks, others)
+        censored, temperature = self._values.extras(cells, len(place), others)
         faults = of_samples(others) | no_value | of_samples(undated)
         usable = np.ones(len(time), np.bool_)
         usable[list(faults)] = False
@@ -132,10 +134,10 @@ class TableDecoder:
         for sample, fault in unnamed.items():
             if isinstance(fault, UnknownUnit) and usable[sample]:
                 raise Question(f"{self._origin.at(int(place[sample // width]))}: {fault.detail}")
-        self._channels.check_new_labels(tracks, time, usable)
-        names = [f"{channel} {meter}" for meter, channel in tracks.pairs]
+        if self.layout.labels:
+            self._new_labels.check(tracks, time, usable)
         parsed = ParsedRows(
-            names,
+            tracks.names,
             tracks.track,
             time,
             local,
@@ -145,7 +147,7 @@ class TableDecoder:
             spread(place),
             faults | unnamed,
         )
-        kept = np.flatnonzero(keep)
+        kept = range(len(keep)) if keep.all() else np.flatnonzero(keep).tolist()
         rows = parsed.only(keep).finish(
             self._origin, self._clock, lambda row: raw(kept[row] // width)
         )
@@ -164,76 +166,13 @@ class TableDecoder:
 
     def _with_channels(self, rows: Readings, seconds: NDArray[np.int32] | None) -> Samples:
         """Take the names of the tracks apart into meters and channels."""
-        names: dict[str, int] = {}
-        pairs = [name.split(" ", 1) for name in rows.names]
-        meter = np.array([names.setdefault(name, len(names)) for _, name in pairs], np.int32)
         channels, channel = tuple(self._channels.channels) or (Channel(),), None
         if len(channels) > 1:
-            channel = np.array([int(index) for index, _ in pairs], np.int16)[rows.meter]
-        time = rows.time + self._stamps.lead
-        rows = replace(rows, names=list(names), meter=meter[rows.meter], time=time)
+            names: dict[str, int] = {}
+            pairs = list(map(split_track, rows.names))
+            meter = np.array([names.setdefault(name, len(names)) for name, _ in pairs], np.int32)
+            channel = np.array([number for _, number in pairs], np.int16)[rows.meter]
+            rows = replace(rows, names=list(names), meter=meter[rows.meter])
+        if self._stamps.lead:
+            rows = replace(rows, time=rows.time + self._stamps.lead)
         return replace(self._blank, rows=rows, channels=channels, channel=channel, seconds=seconds)
-
-    def _values(
-        self, cells: Cells, tracks: Tracks, row_faults: columns.Faults
-    ) -> tuple[NDArray[np.float64], columns.Faults]:
-        """Each sample's number in kWh or kW, and the faults of those that have none."""
-        layout, width = self.layout, len(self.layout.series)
-        found, faults = [], {}
-        for index, series in enumerate(layout.series):
-            own: columns.Faults = {}
-            found.append(self._numbers(cells[series.position], own))
-            faults |= {row * width + index: fault for row, fault in own.items()}
-        value = found[0] if width == 1 else np.stack(found, axis=1).ravel()
-        for sample in (
-            np.flatnonzero(np.isin(value, layout.missing)).tolist() if layout.missing else []
-        ):
-            faults.setdefault(
-                sample, Fault(Reason.MISSING_VALUE, f"{value[sample]:g} stands for no value")
-            )
-        if layout.unsigned_export and tracks.is_export is not None:
-            value = np.where(tracks.is_export, np.abs(value), value)
-        if layout.factor_column is not None:
-            value = value * np.repeat(self._numbers(cells[layout.factor_column], row_faults), width)
-        if tracks.scale is not None or layout.factor != 1:
-            scale = layout.factor * (1.0 if tracks.scale is None else tracks.scale)
-            # Dividing keeps 284 Wh at exactly 0.284 kWh.
-            value = np.where(np.abs(scale) < 1, value / (1 / scale), value * scale)
-            for sample in np.flatnonzero(np.abs(value) > LARGEST_VALUE).tolist():
-                faults.setdefault(
-                    sample, Fault(Reason.BAD_VALUE, f"the value is beyond ±{LARGEST_VALUE:g} kWh")
-                )
-        return value, faults
-
-    def _numbers(self, cells: pa.Array, faults: columns.Faults) -> NDArray[np.float64]:
-        mark, usual = self.layout.mark, self.layout.units[0]
-
-        def parse(cell: str) -> float:
-            text, unit = units.split_quantity(fields.unwrapped(cell))
-            if unit and unit.power != (usual.power if usual else self.layout.values == "power"):
-                raise Fault(Reason.BAD_VALUE, f"{fields.shown(cell)} has another kind of unit")
-            scale = unit.scale / (usual.scale if usual else 1.0) if unit else 1.0
-            return fields.parse_value(decimals.with_point(text, mark)) * scale
-
-        if mark == ".":
-            return columns.numbers(cells, parse, LARGEST_VALUE, faults)
-        values, which = columns.each_distinct([cells], parse, 0.0, faults)
-        return np.array(values)[which]
-
-    def _extras(
-        self, cells: Cells, count: int, faults: columns.Faults
-    ) -> tuple[Flags, NDArray[np.float32]]:
-        layout = self.layout
-        censored, degrees = np.zeros(count, np.bool_), np.full(count, np.nan, np.float32)
-        if layout.censored is not None:
-            censored = columns.flags(cells[layout.censored], faults)
-        if layout.temperature is not None:
-            degrees[:] = columns.numbers(
-                cells[layout.temperature],
-                lambda cell: fields.parse_temperature(cell.replace(",", ".")),
-                fields.LARGEST_TEMPERATURE,
-                faults,
-            )
-            if words.FAHRENHEIT(layout.titles[layout.temperature]):
-                degrees = (degrees - 32) / np.float32(1.8)
-        return censored, degrees

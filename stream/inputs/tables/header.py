@@ -1,6 +1,7 @@
 """Finds the header of a table among its first lines, and recognises a header that comes again."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -182,7 +183,8 @@ def _header(
 
 def _is_second_line(cells: list[str]) -> bool:
     """Whether the line under the titles gives their units or directions, and is not a row."""
-    tests = (units.is_unit, units.looks_like_unit, words.IMPORT, words.EXPORT)
+    tests: list[Callable[[str], bool]] = [units.is_unit, units.looks_like_unit]
+    tests += [words.IMPORT, words.EXPORT] * ("" in cells)
     kind = _kind_of(cells)
     says_more = any(test(cell) or cell[0] in "([" for cell in filter(None, cells) for test in tests)
     return says_more and not kind.dated and not kind.numeric

@@ -33,6 +33,10 @@ class LabelledRows:
         for label in labels:
             self.usable &= ~self.having(position, label)
 
+    def has_repeats(self) -> bool:
+        """Whether two rows of a track have the same time."""
+        return len(np.unique(self._key)) < len(self._key)
+
     def having(self, position: int, label: str) -> NDArray[np.bool_]:
         cells, which = self.sheet.codes(position)
         return self.usable & (which == cells.index(label))

@@ -259,8 +259,8 @@ def _find_export_conventions(
         for label, treatment in column.treatments.items():
             if treatment.sign < 0:
                 exported |= rows.having(column.position, label)
-    values = [numbers.values(column.position) for column in layout.series if column.sign < 0]
-    values = np.concatenate([rows.values[exported], *values])
+    columns = [numbers.values(column.position) for column in layout.series if column.sign < 0]
+    values = np.concatenate([rows.values[exported], *columns])
     is_literal = options.subtract_column or options.subtract_label
     layout.unsigned_export = not is_literal and not (values > 0).any()
     if exported.any() and rows.sheet.complete and layout.values != Values.REGISTER:

@@ -30,8 +30,9 @@ class Preamble:
 
     def after(self, earlier: "Preamble") -> "Preamble":
         """What holds for a later table of a file: what it does not restate stays as it was."""
-        kept = {f.name: getattr(earlier, f.name) for f in fields(self) if not getattr(self, f.name)}
-        return replace(self, **kept | {"lines": self.lines})
+        unstated = [f.name for f in fields(self) if f.name != "lines" and not getattr(self, f.name)]
+        kept = {name: getattr(earlier, name) for name in unstated}
+        return replace(self, **kept)
 
     def account(self) -> str:
         said = {

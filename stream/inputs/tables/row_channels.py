@@ -1,6 +1,5 @@
 """The meter, the channel and the unit of a table's rows, block by block."""
 
-from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -30,29 +29,44 @@ from metercast.stream.inputs.tables.value_scale import UNIT_ADVICE
 
 MOST_CHANNELS = 1000
 PASSED_OVER = -2  # in place of the track of a row that is left out without being a reject
-_CHECKS_A_LABEL = 20  # so many meters are checked for each new label
+_SEPARATOR = "\0"  # which no meter's name has
 
 
 class UnknownUnit(Fault):
     """It becomes a question if the rest of its row can be read."""
 
 
-class _Identity(NamedTuple):
+class NewLabel(NamedTuple):
+    """A label that the top of the table did not have, and that its words do not explain."""
+
     meter: str
-    channel: int  # or PASSED_OVER
+    position: int
+    label: str
+
+
+class _Identity(NamedTuple):
+    track: str = ""  # empty if the sample is not used
     scale: float = 1.0  # to kWh or kW
     is_export: bool = False
-    new_label: tuple[int, str] | None = None  # a column and a label that the layout does not know
+    new_label: NewLabel | None = None
+    fault: Fault | None = None
 
 
 class Tracks(NamedTuple):
     """A track is a meter's channel. A sample is one series of one row."""
 
-    pairs: list[tuple[str, int]]  # the meter and the channel of each track
-    track: NDArray[np.int32]  # of each sample
+    names: list[str]
+    track: NDArray[np.int32]  # of each sample: an index into `names`, NO_METER or PASSED_OVER
     scale: NDArray[np.float64] | None
     is_export: NDArray[np.bool_] | None
-    new_labels: list[tuple[int, str, int, str]]  # first row, meter, column and label
+    new_labels: dict[NewLabel, int]  # with the number of the block's cells that have each
+    cells: NDArray[np.int32]  # for each sample, the number of its cells among the distinct ones
+
+
+def split_track(name: str) -> tuple[str, int]:
+    """The meter and the number of the channel."""
+    meter, _, channel = name.partition(_SEPARATOR)
+    return meter, int(channel or 0)
 
 
 class RowChannels:
@@ -60,77 +74,35 @@ class RowChannels:
         self._name, self._layout, self._options = name, layout, options
         found = (layout.meter, layout.unit_column, *(each.position for each in layout.labels))
         self.positions = list(dict.fromkeys(p for p in found if p is not None))
+        self.channels: dict[Channel, int] = {}
         # Each row names only its meter, and all are the one channel that the first row was.
         is_one_channel = self.positions == [layout.meter] and len(layout.series) == 1
         self._is_simple = is_one_channel and layout.is_plain and not layout.table_label
-        self.channels: dict[Channel, int] = {}
-        self._identify = lru_cache(maxsize=1 << 18)(self._identity)
-        self._spans: dict[str, tuple[int, int]] = {}  # each meter's first and last time so far
-        self._checked: set[tuple[str, int, str]] = set()
-        self._checks: Counter[tuple[int, str]] = Counter()
-        self._passed_over: dict[str, str] = {}  # a label for each meter that has only such rows
+        self._identify = lru_cache(maxsize=1 << 18)(self._identity_or_fault)
+        self._passed_over: dict[str, str] = {}  # a label for each meter that has such rows
         self._counted: set[str] = set()
 
     def tracks(self, cells: Cells, count: int, faults: columns.Faults) -> Tracks:
         owners, which = columns.distinct([cells[p] for p in self.positions], count)
         width = len(self._layout.series)
-        pairs: dict[tuple[str, int], int] = {}
-        track, scale, is_export, new_labels = [], [], [], []
-        bad: columns.Faults = {}
-        for index, owner in enumerate(owners):
-            for series in range(width):
-                try:
-                    meter, channel, factor, exports, new = self._identify(owner, series)
-                    number = (
-                        channel if channel < 0 else pairs.setdefault((meter, channel), len(pairs))
-                    )
-                    if new and not series and self._is_to_check(meter, new):
-                        new_labels.append((int((which == index).argmax()), meter, *new))
-                except Fault as fault:
-                    bad[len(track)], number, factor, exports = (
-                        fault.with_traceback(None),
-                        NO_METER,
-                        1,
-                        False,
-                    )
-                track.append(number)
-                scale.append(factor)
-                is_export.append(exports)
+        found = [self._identify(owner, series) for owner in owners for series in range(width)]
+        names, scales, exports, new_labels, own_faults = zip(*found, strict=True)
+        numbers = {name: n for n, name in enumerate(filter(None, dict.fromkeys(names)))}
+        track = np.array([numbers.get(name, PASSED_OVER) for name in names], np.int32)
         slots = which if width == 1 else (which[:, None] * width + np.arange(width)).ravel()
-        columns.blame(faults, np.arange(len(slots)), slots, bad)
+        if any(own_faults):
+            bad = {slot: fault for slot, fault in enumerate(own_faults) if fault}
+            track[list(bad)] = NO_METER
+            columns.blame(faults, np.arange(len(slots)), slots, bad)
+        labelled = reversed(list(enumerate(new_labels))) if any(new_labels) else []
         return Tracks(
-            list(pairs),
-            np.array(track, np.int32)[slots],
-            None if set(scale) == {1} else np.array(scale, np.float64)[slots],
-            np.array(is_export)[slots] if any(is_export) else None,
-            new_labels,
+            list(numbers),
+            track[slots],
+            None if set(scales) == {1} else np.array(scales, np.float64)[slots],
+            np.array(exports)[slots] if any(exports) else None,
+            {new: slot for slot, new in labelled if new},
+            slots,
         )
-
-    def check_new_labels(
-        self, tracks: Tracks, time: NDArray[np.int64], usable: NDArray[np.bool_]
-    ) -> None:
-        """A new label is a question if its first row has a time that its meter has covered."""
-        if not self._layout.labels:
-            return
-        width, usable = len(self._layout.series), usable & (tracks.track >= 0)
-        for row, meter, position, label in tracks.new_labels:
-            sample, own = (
-                row * width,
-                [n for n, pair in enumerate(tracks.pairs) if pair[0] == meter],
-            )
-            before = time[:sample][usable[:sample] & np.isin(tracks.track[:sample], own)]
-            covered = np.append(before, self._spans.get(meter, ()))
-            if usable[sample] and len(covered) and covered.min() <= time[sample] <= covered.max():
-                raise self._new_label_question(position, label)
-        firsts, lasts = np.full(len(tracks.pairs), 1 << 62), np.full(len(tracks.pairs), -1)
-        np.minimum.at(firsts, tracks.track[usable], time[usable])
-        np.maximum.at(lasts, tracks.track[usable], time[usable])
-        for (meter, _), first, last in zip(
-            tracks.pairs, firsts.tolist(), lasts.tolist(), strict=True
-        ):
-            if last >= 0:
-                known = self._spans.get(meter, (first, last))
-                self._spans[meter] = min(known[0], first), max(known[1], last)
 
     def check_meters(self) -> None:
         """At the end of the table: no meter may have had only rows that others should contain."""
@@ -141,55 +113,32 @@ class RowChannels:
                     f"which are left out for other meters. {label_advice(label)}"
                 )
 
-    def _is_to_check(self, meter: str, new: tuple[int, str]) -> bool:
-        if (
-            (meter, *new) in self._checked
-            or self._checks[new] >= _CHECKS_A_LABEL
-            or len(self._checks) > 500
-        ):
-            return False
-        self._checked.add((meter, *new))
-        self._checks[new] += 1
-        return True
+    def _identity_or_fault(self, owner: tuple[str, ...], index: int) -> _Identity:
+        try:
+            if self._is_simple and self.channels:
+                unit = self._layout.units[0]
+                meter = fields.parse_meter(fields.unwrapped(owner[0]))
+                return _Identity(meter, unit.scale if unit else 1.0)
+            row = dict(zip(self.positions, map(fields.unwrapped, owner), strict=True))
+            return self._identity(row, index)
+        except Fault as fault:
+            return _Identity(fault=fault.with_traceback(None))
 
-    def _new_label_question(self, position: int, label: str) -> Question:
-        return Question(
-            f"{self._name}: far down, {shown(self._layout.titles[position])} changes to "
-            f"{shown(label)} for times that already have rows. {label_advice(label)}. If these "
-            f"rows correct the earlier ones, give --ignore-column {position + 1}"
-        )
-
-    def _identity(self, owner: tuple[str, ...], index: int) -> _Identity:
-        layout, series = self._layout, self._layout.series[index]
-        if self._is_simple and self.channels:
-            return _Identity(fields.parse_meter(fields.unwrapped(owner[0])), 0, self._scale(index))
-        row = dict(zip(self.positions, map(fields.unwrapped, owner), strict=True))
-        meter = fields.parse_meter(
-            series.meter or layout.name if layout.meter is None else row[layout.meter]
-        )
-        treated = [(layout.table_label, layout.table), (series.label, Treatment(series.sign))]
-        names, new_label = [layout.table_label, series.label], None
-        for column in layout.labels:
-            label = row[column.position]
-            if treatment := column.treatment_of(label, self._options):
-                treated.append((label, treatment))
-            else:
-                new_label = column.position, label
-            is_named = column.names_channel or (treatment and label not in column.treatments)
-            names += [_channel_name(label)] * bool(is_named)
-        may_be_total = layout.meter is not None and not (layout.is_plain or layout.total_is_meter)
-        if may_be_total and not any(map(str.isdigit, meter)) and words.TOTAL.whole(meter):
-            treated.append((meter, A_TOTAL))
-        unit = layout.units[index]
+    def _identity(self, row: dict[int, str], index: int) -> _Identity:
+        layout, series, unit = self._layout, self._layout.series[index], self._layout.units[index]
+        name = series.meter or layout.name if layout.meter is None else row[layout.meter]
+        meter = fields.parse_meter(name)
+        treated, names, new_label = self._labels(meter, row)
+        treated += [(layout.table_label, layout.table), (series.label, Treatment(series.sign))]
+        names += [series.label, layout.table_label]
         if layout.entities:
-            if meter in layout.other_entities or words.FOREIGN(meter):
-                treated.append((meter, NOT_ELECTRICAL))
             unit = unit or units.unit_of(meter)
             meter, label = words.split_entity(meter)
             treated.append((label, Treatment(-1 if is_outflow(label) else 1)))
             names.append(label)
-        if left_out := next(((x, each) for x, each in treated if not each.sign), None):
-            return self._left_out(meter, *left_out)
+        for label, treatment in treated:
+            if not treatment.sign:
+                return self._left_out(meter, label, treatment)
         if layout.unit_column is not None:
             unit = _unit_in(row[layout.unit_column], unit)
         self._counted.add(meter)
@@ -199,19 +148,37 @@ class RowChannels:
         scale = unit.scale if unit else 1.0
         if layout.one_row_a_time:
             channel, scale = Channel(values=values), scale * channel.sign
-        if self.channels.setdefault(channel, len(self.channels)) >= MOST_CHANNELS:
+        if (number := self.channels.setdefault(channel, len(self.channels))) >= MOST_CHANNELS:
             raise InputError(f"{self._name} has more than {MOST_CHANNELS} channels")
-        return _Identity(meter, self.channels[channel], scale, is_export, new_label)
+        track = f"{meter}{_SEPARATOR}{number}" if number else meter
+        return _Identity(track, scale, is_export, new_label)
 
-    def _scale(self, index: int) -> float:
-        return unit.scale if (unit := self._layout.units[index]) else 1.0
+    def _labels(
+        self, meter: str, row: dict[int, str]
+    ) -> tuple[list[tuple[str, Treatment]], list[str], NewLabel | None]:
+        """What the row's labels say to do with it, those that name its channel, and a new one."""
+        layout, treated, names, new_label = self._layout, [], [], None
+        for column in layout.labels:
+            label = row[column.position]
+            if treatment := column.treatment_of(label, self._options):
+                treated.append((label, treatment))
+            else:
+                new_label = NewLabel(meter, column.position, label)
+            if column.names_channel or (treatment and label not in column.treatments):
+                names.append(_channel_name(label))
+        if layout.entities and (meter in layout.other_entities or words.FOREIGN(meter)):
+            treated.append((meter, NOT_ELECTRICAL))
+        may_be_total = layout.meter is not None and not (layout.is_plain or layout.total_is_meter)
+        if may_be_total and not meter[-1].isdigit() and words.TOTAL.whole(meter):
+            treated.append((meter, A_TOTAL))
+        return treated, names, new_label
 
     def _left_out(self, meter: str, label: str, treatment: Treatment) -> _Identity:
         if treatment.reported:
             raise Fault(Reason.BAD_VALUE, f"{shown(label)} {treatment.reason}")
         if treatment != BY_FLAG:
             self._passed_over.setdefault(meter, label)
-        return _Identity(meter, PASSED_OVER)
+        return _Identity()
 
 
 def _channel_name(label: str) -> str:

@@ -16,6 +16,8 @@ _MOST_TRACKS = 2000
 def find_totals(rows: LabelledRows, free: list[int], is_plain: bool) -> NDArray[np.bool_]:
     """Which rows are totals. Under the plain header, only one that repeats a stamp can be."""
     found = np.zeros(len(rows.times), np.bool_)
+    if is_plain and not rows.has_repeats():
+        return found
     usable = np.flatnonzero(rows.usable & ~np.isnan(rows.values))
     for track in _tracks(rows, free):
         order = usable[np.argsort(track[usable], kind="stable")]

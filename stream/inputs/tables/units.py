@@ -57,6 +57,7 @@ _WORD_BEFORE = re.compile(
 _KNOWN = (
     *(words.FILLER, words.VALUE, words.IMPORT, words.EXPORT, words.GENERATION, words.TARIFF),
     *(words.TOTAL, words.NET, words.PHASE, words.REGISTER, words.POWER, words.ELECTRIC),
+    *(words.MEASURED, words.ESTIMATED),
 )
 
 
@@ -127,7 +128,12 @@ def unknown_unit(title: str) -> str:
         return match[0]
     for inside in _BRACKETS.findall(unicodedata.normalize("NFKC", title)):
         if not unit:
-            if len(inside.split()) <= 2 and words.other_words(inside, *_KNOWN):
+            names_something = words.PLACE(inside) or words.OWNER(inside) or words.METER(inside)
+            if (
+                len(inside.split()) <= 2
+                and not names_something
+                and words.other_words(inside, *_KNOWN)
+            ):
                 return inside
         elif symbol := _SYMBOL.search(text := _with_symbols(inside)):
             # What directly precedes a unit may be a multiple of it.

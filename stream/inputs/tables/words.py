@@ -170,6 +170,7 @@ FAHRENHEIT = Words("f deg_f fahrenheit")
 # Words that add nothing to the title of a reading.
 FILLER = Words(
     "in en i w of the per de d du di der active actif activa attiva ativa actieve aktiv* czynna "
+    "raw gross approx "
     "real actual avg average mean moyenne mittel* gemiddeld* interval half hour hourly hh minutes? "
     r"min meter metered measured [kmgt]?wh? watts? hours kilo* mega* day daily ist \d\d?"
 )

@@ -81,3 +81,23 @@ def test_a_lone_total_converts_to_no_interval_and_cannot_be_forecast(command, tm
     assert command("convert", source, "--values", "register") == HEADER
     with pytest.raises(InputError, match="difference of two"):
         command("run", source, "--values", "register")
+
+
+def test_convert_accounts_for_every_column_and_closes_with_figures(capfd, tmp_path):
+    source, config = tmp_path / "export.csv", tmp_path / "utility.toml"
+    lines = [f"2024-05-13 {h:02}:00;{1000 + 500 * (h == 18)};100;9;x" for h in range(24)]
+    source.write_text("\n".join(["Rapport", "Kdy;Sem, celkem;Tam;Cost;Pozn", *lines]))
+    described = 'add-column = ["Sem, celkem"]\nsubtract-column = "3"\nunit = "Wh"\n'
+    config.write_text(described + 'tz = "Asia/Tokyo"\n', "utf-16")
+    app(["convert", str(source), "--config", str(config)], obj=Shutdown(), standalone_mode=False)
+    told = capfd.readouterr().err
+    for part in (
+        "above the header, 'Rapport': no meter",
+        "column 1 'Kdy': the start of the interval",
+        "column 2 'Sem, celkem': energy in Wh, added",
+        "column 3 'Tam': energy in Wh, subtracted",
+        "column 4 'Cost': not used",
+        "column 5 'Pozn': not used",
+        "2024-05-13 00:00 to 2024-05-13 23:00 (Asia/Tokyo); 22.1 kWh a day; usual peak 18:00-19:00",
+    ):
+        assert part in told
