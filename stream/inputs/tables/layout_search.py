@@ -91,6 +91,9 @@ def find_layout(
     if not layout.missing and not layout.is_plain:
         layout.missing = value_scale.find_placeholders(numbers, positions)
     value_scale.find_units(layout, sheet, options, numbers.free)
+    is_same = earlier is not None and _bare_titles(earlier) == _bare_titles(layout)
+    if earlier:
+        value_scale.carry_unit(layout, earlier, is_same, sheet.name)
     zone = timing.zone.name if timing.zone else options.zone
     rows = LabelledRows(sheet, times, _row_values(layout, numbers), meter, zone)
     _find_totals_and_labels(layout, rows, numbers.free, options)
@@ -98,7 +101,6 @@ def find_layout(
 
     layout.values = options.values
     if not options.values and not layout.is_plain:
-        is_same = earlier and _bare_titles(earlier) == _bare_titles(layout)
         layout.values = find_kind(
             layout, rows, numbers, earlier.values if earlier and is_same else None
         )

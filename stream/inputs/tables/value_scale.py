@@ -58,6 +58,17 @@ def find_units(layout: TableLayout, sheet: Sheet, options: ReadOptions, free: li
         _share_unit(layout, sheet)
 
 
+def carry_unit(layout: TableLayout, earlier: TableLayout, has_same_titles: bool, name: str) -> None:
+    """A later table that states no unit has that of the same titles further up."""
+    stated = set(filter(None, earlier.units))
+    if any(layout.units) or layout.unit_column is not None or not stated:
+        return
+    if not has_same_titles or len(stated) > 1:
+        title = shown(layout.titles[layout.series[0].position])
+        raise Question(f"{name}: {title} states no unit, unlike the table above it; give --unit")
+    layout.units = [*stated] * len(layout.series)
+
+
 def _unit_column(sheet: Sheet, free: list[int], value_title: str, has_unit: bool) -> int | None:
     found = []
     for position in free:

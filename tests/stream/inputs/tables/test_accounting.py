@@ -151,6 +151,10 @@ READ = {
         lines("time,Usage kWh", T[:2], IN) + "\n" + lines("Usage Wh,time", WH[2:], T[2:]),
         IN,
     ),
+    "unit not restated": (
+        lines("time,Usage (Wh)", T[:2], WH) + "\n" + lines("time,Usage", T[2:], WH[2:]),
+        IN,
+    ),
     "far header": (
         lines("time,kWh", T, load(1200)) + "\n" + lines("time,Wh", T[1200:], WH),
         load(1200) + IN,
