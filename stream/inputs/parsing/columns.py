@@ -1,4 +1,4 @@
-"""Parses columns of cells. Arrow casts the usual spellings, and `fields` judges what is left."""
+"""Parses columns of cells. Arrow converts the usual spellings, and `fields` parses the others."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -102,7 +102,7 @@ def each_distinct(
 
 
 def blame(faults: Faults, rows: NDArray[np.intp], which: NDArray[Any], bad: Faults) -> None:
-    """Give each of `rows` the fault of its entry in `which`, unless it has one."""
+    """Give each of `rows` the fault of its distinct cell, unless the row has a fault already."""
     if bad:
         hit = np.isin(which, list(bad))
         for row, index in zip(rows[hit].tolist(), which[hit].tolist(), strict=True):
@@ -130,7 +130,7 @@ def _cast(
 def _cast_parts(
     text: pa.Array, rows: NDArray[np.intp], kind: pa.DataType
 ) -> Iterator[tuple[NDArray[np.intp], pa.Array]]:
-    """Close in on cells that look right and are not, such as 30 February."""
+    """Cast ever smaller parts, to isolate cells such as 30 February that fail the cast."""
     try:
         yield rows, text.cast(kind)
     except pa.ArrowInvalid:

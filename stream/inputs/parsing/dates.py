@@ -171,7 +171,7 @@ def try_parse(cell: str, order: DateRule) -> int | None:
 
 
 def find_order(cells: Iterable[str]) -> DateOrder | None:
-    """The order that these stamps show; `None` if they need none, `OrderNeeded` if unclear."""
+    """The order that the stamps show, or None if they need none. Raises `OrderNeeded`."""
     distinct = [cell for cell in dict.fromkeys(cells) if len(cell) <= 100]
     doubtful = [match for cell in distinct if (match := _YEAR_LAST.fullmatch(tidy(cell)))]
     if 2 * len(doubtful) <= len(distinct):

@@ -20,7 +20,7 @@ def has_content(block: Block) -> bool:
 
 
 def open_text(block: Block, name: str) -> FirstLine:
-    """Take apart the first block that has content."""
+    """Judge a file by the first of its blocks that has content."""
     start = block.data.rfind(b"\n", 0, next(_CONTENT.finditer(block.data)).start()) + 1
     line, _, rest = block.data[start:].partition(b"\n")
     # The second line counts too, as JSON lines may be cut from the middle of a log.

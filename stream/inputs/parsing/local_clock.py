@@ -15,7 +15,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 @dataclass
 class _RepeatedHour:
-    """One meter's way through an hour that the clocks show twice."""
+    """The stamps that one meter has had so far in an hour that the clocks show twice."""
 
     newest_first: bool
     last: int
@@ -70,7 +70,7 @@ class LocalClock:
         return int((self.zone.utcoffset(moment) or timedelta()).total_seconds())
 
     def _candidates(self, wall: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Each stamp under the offset before and after a change; equal away from one."""
+        """Each stamp in UTC under the offsets before and after a clock change, if one is near."""
         days, day = np.unique(wall // DAY, return_inverse=True)
         at_day_start = np.array([self._offset(d * DAY, 0) for d in days.tolist()])
         at_day_end = np.array([self._offset(d * DAY + DAY, 1) for d in days.tolist()])

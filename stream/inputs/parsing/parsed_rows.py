@@ -1,4 +1,4 @@
-"""The last step of every format: parsed columns, some rows faulty, become `Readings`."""
+"""The last step of every format, which turns parsed columns into readings and rejects."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

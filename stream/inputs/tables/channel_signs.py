@@ -190,7 +190,9 @@ def _one_direction(
         return only(*names) if is_beside else only(wholes[0])
     are_imports = all(role_of(name) not in (Role.GENERAL, Role.UNKNOWN) for name in names)
     are_apart = take_turns([series[name] for name in names])
-    return only(*names) if are_imports and (are_rows or are_apart) else {}
+    # What is drawn from the grid contains the consumption of any one appliance.
+    are_alike = len({words.GRID(name) for name in wholes}) == 1
+    return only(*names) if are_imports and (are_apart or (are_rows and are_alike)) else {}
 
 
 def _explained(

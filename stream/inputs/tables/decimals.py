@@ -1,4 +1,4 @@
-"""Decimal commas and digit grouping."""
+"""Reads numbers that have a decimal comma, or marks between their thousands."""
 
 import re
 from collections.abc import Iterable

@@ -17,11 +17,12 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Va
 from metercast.stream.inputs.tables import decimals, time_columns, units, value_scale, words
 from metercast.stream.inputs.tables.channel_signs import A_TOTAL, ADD, Role, Series, role_of
 from metercast.stream.inputs.tables.header import Header
+from metercast.stream.inputs.tables.label_search import LabelSearch
 from metercast.stream.inputs.tables.labelled_rows import LabelledRows
 from metercast.stream.inputs.tables.meter_column import find_meter
 from metercast.stream.inputs.tables.number_columns import NumberColumns
 from metercast.stream.inputs.tables.numbered_intervals import find_numbering
-from metercast.stream.inputs.tables.row_labels import LabelColumn, LabelSearch
+from metercast.stream.inputs.tables.row_labels import LabelColumn
 from metercast.stream.inputs.tables.sheet import Sheet, group_numbers
 from metercast.stream.inputs.tables.stamp_edges import NO_TIME, row_times, with_edge
 from metercast.stream.inputs.tables.table_layout import UNNAMED, TableLayout
@@ -30,6 +31,7 @@ from metercast.stream.inputs.tables.total_rows import could_open_with_total, fin
 from metercast.stream.inputs.tables.typed_table import PLAIN_TITLES
 from metercast.stream.inputs.tables.value_columns import NoReadings, find_values, given_columns
 from metercast.stream.inputs.tables.value_kinds import find_kind
+from metercast.stream.inputs.tables.zone_column import with_zone
 
 
 def plain_time_column(sheet: Sheet, options: ReadOptions) -> int | None:
@@ -59,11 +61,11 @@ def find_layout(
     times = row_times(sheet, timing)
     if earlier and _is_summary(times, timing, earlier):
         raise NoReadings(f"{sheet.name} has a table of days or months after one of intervals")
-    reserved = {*timing.columns, *given_columns(sheet, options), *_given_labels(sheet, options)}
+    reserved = {*timing.columns, *given_columns(sheet, options), *_given_others(sheet, options)}
     meter = find_meter(sheet, options, reserved, times)
     censored, temperature = sheet.titled("censored"), _temperature(sheet, reserved)
     free = sheet.positions(
-        *timing.columns, *_given_labels(sheet, options), meter, censored, temperature
+        *timing.columns, *_given_others(sheet, options), meter, censored, temperature
     )
     numbers = NumberColumns(sheet, free, options.decimal)
     choice = find_values(numbers, timing, meter is not None, options)
@@ -115,7 +117,8 @@ def _ignored(sheet: Sheet, options: ReadOptions) -> list[int]:
     ]
 
 
-def _given_labels(sheet: Sheet, options: ReadOptions) -> list[int]:
+def _given_others(sheet: Sheet, options: ReadOptions) -> list[int]:
+    """The columns of labels and of multipliers that the options name."""
     named = [("--label-column", name) for name in options.label_column]
     named += [("--factor-column", name) for name in filter(None, [options.factor_column])]
     return [find_column(sheet.titles, name, flag, sheet.name) for flag, name in named]
@@ -147,9 +150,7 @@ def _find_timing(
     order = time_columns.find_date_rule(
         sheet, timing, options, earlier.timing.order if earlier else None
     )
-    timing = time_columns.with_zone(
-        sheet, replace(timing, order=order), header.preamble.zone, options
-    )
+    timing = with_zone(sheet, replace(timing, order=order), header.preamble.zone, options)
     if numbering := find_numbering(sheet, timing, number_column, options):
         return replace(timing, numbering=numbering, end=())
     return timing

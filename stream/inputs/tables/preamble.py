@@ -20,6 +20,7 @@ class Preamble:
     zone: StatedZone | None = None
     ending: bool = False  # the stamps are the ends of their intervals
     multiplier: float = 0.0
+    unknown_multiplier: str = ""  # one that is not a plain number, such as 500/5
     # A short line such as "Feed-in" that could tell this table from others in the file.
     caption: str = field(default="", compare=False)
     lines: tuple[str, ...] = field(default=(), compare=False)
@@ -64,6 +65,7 @@ def read_preamble(above: list[list[str]], tz: str) -> Preamble:
         zone=stated_zone(about_time, tz),
         ending=any(map(words.ENDING, cells)) or any(map(_says_end, sentences)),
         multiplier=next((n for k, v in facts if is_multiplier(k) and (n := _number(v))), 0.0),
+        unknown_multiplier=next((v for k, v in facts if words.MULTIPLIER(k) and _is_ratio(v)), ""),
         caption=next(filter(_is_caption, reversed(sentences)), ""),
         lines=tuple(" ".join(filter(None, row)) for row in above if any(row)),
     )
@@ -71,6 +73,10 @@ def read_preamble(above: list[list[str]], tz: str) -> Preamble:
 
 def is_multiplier(title: str) -> bool:
     return words.MULTIPLIER(title) or words.FACTOR.whole(title)
+
+
+def _is_ratio(text: str) -> bool:
+    return any(map(str.isdigit, text)) and not decimals.is_number(text)
 
 
 def _number(text: str) -> float:
@@ -121,10 +127,14 @@ def _unknown_unit(stated: list[str], cells: list[str]) -> str:
 
 def _says_end(sentence: str) -> bool:
     """As "Times show the end of each interval" does, and "End time: 23:59" does not."""
-    is_date = re.search(r"\d[-/.:]\d|\d{4}", sentence) or len(words.plain(sentence).split()) < 3
+    size = len(words.plain(sentence).split())
+    # A long sentence may give a time of day as an example.
+    has_date = re.search(r"\d[-/.]\d+[-/.]\d|\d{4}" + r"|\d:\d" * (size < 8), sentence)
+    if has_date or words.WHOLE_PERIOD(sentence) or (size < 3 and "nterval" not in sentence):
+        return False
     ends = words.END(re.sub(r"(?i)\b(to|tot|bis|till?|until|alle|hasta)\b", "", sentence))
     ends = ends or words.PRECEDING(sentence)
-    return not is_date and ends and words.INTERVAL(sentence) and not _says_start(sentence)
+    return ends and words.INTERVAL(sentence) and not _says_start(sentence)
 
 
 def _says_start(sentence: str) -> bool:

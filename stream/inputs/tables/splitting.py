@@ -1,4 +1,4 @@
-"""Cells from blocks of CSV lines. One line is one row, so a stray quote costs only its own."""
+"""Splits blocks of CSV into cells. One line is one row, so a stray quote spoils only its row."""
 
 import re
 from codecs import BOM_UTF8

@@ -12,10 +12,8 @@ from metercast.stream.inputs.parsing.question import Question, Undecided
 from metercast.stream.inputs.parsing.read_options import DateRule, ReadOptions
 from metercast.stream.inputs.tables import words
 from metercast.stream.inputs.tables.sheet import Sheet
-from metercast.stream.inputs.tables.stated_zone import StatedZone, given_zone, stated_zone
+from metercast.stream.inputs.tables.stated_zone import stated_zone
 from metercast.stream.inputs.tables.timing import Timing, interval_number
-
-_ZONE_CELL = re.compile(rf"(?:UTC|GMT)?[+-]\d\d:?\d\d|{'|'.join(dates.ZONE_OFFSETS)}")
 
 
 def find_time_columns(sheet: Sheet, options: ReadOptions) -> tuple[Timing, int | None]:
@@ -50,36 +48,6 @@ def find_date_rule(sheet: Sheet, timing: Timing, options: ReadOptions, known: Da
             f"{sheet.name}: the date {shown(str(error))} could have the day or the month first; "
             "give --date-order dmy or --date-order mdy"
         ) from None
-
-
-def with_zone(
-    sheet: Sheet, timing: Timing, above: StatedZone | None, options: ReadOptions
-) -> Timing:
-    """The user's --stamp-tz comes first, then the titles, a column, and the lines above."""
-    titles = [sheet.titles[position] for position in timing.start]
-    if zone := given_zone(options.stamp_tz) or stated_zone(titles, options.zone):
-        return replace(timing, zone=zone)
-    is_zoned = sheet.mostly(timing.start[-1], _has_offset)
-    for position in [] if is_zoned else sheet.positions(*timing.columns):
-        cells, title = sheet.distinct(position), sheet.titles[position]
-        if not cells or len(cells) > 40:
-            continue
-        is_titled = words.TIME_ZONE(title)
-        if all(map(_ZONE_CELL.fullmatch, cells)) and (is_titled or _are_zones(cells)):
-            is_joinable = sheet.mostly(timing.start[-1], has_clock) and not options.date_format
-            if is_joinable and not sheet.is_outer(position):
-                return replace(timing, zone_column=position)
-        elif not is_titled:
-            continue
-        zones = {stated_zone([cell], options.zone) for cell in cells}
-        if len(zones) > 1:
-            raise Question(
-                f"{sheet.name}: {sheet.show(position)} has the zones {listing(cells)}; "
-                "say which one the stamps are in with --stamp-tz"
-            )
-        if zone := zones.pop():
-            return replace(timing, zone=zone)
-    return replace(timing, zone=above)
 
 
 def usual_length(sheet: Sheet, timing: Timing) -> int:
@@ -137,7 +105,7 @@ def _detected(sheet: Sheet, given: int | None) -> Timing:
 
     def rank(position: int) -> tuple[bool, ...]:
         title, cells = sheet.titles[position], sheet.distinct(position)
-        zoned = stated_zone([title], "UTC") == ("UTC", 0) or sheet.mostly(position, _has_offset)
+        zoned = stated_zone([title], "UTC") == ("UTC", 0) or sheet.mostly(position, has_offset)
         unchanging = len(cells) == 1 and has_clock(cells[0]) and len(sheet.rows) > 1
         dateless = not clocks and not sheet.mostly(position, has_clock)
         outer = sheet.is_outer(position)
@@ -246,14 +214,9 @@ def _is_compact_clock(sheet: Sheet, position: int) -> bool:
     return is_valid and (max(numbers) >= 100 or min(map(len, cells)) == 4)
 
 
-def _are_zones(cells: list[str]) -> bool:
-    """Whether the cells of a column with an unknown title cannot be anything but zones."""
-    return all(":" in cell or cell in ("UTC", "CET", "CEST", "MEZ", "MESZ") for cell in cells)
-
-
 def _is_count(cell: str) -> bool:
     return dates.tidy(cell).replace(".", "", 1).isdigit()
 
 
-def _has_offset(cell: str) -> bool:
+def has_offset(cell: str) -> bool:
     return re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", cell) is not None

@@ -55,6 +55,8 @@ def _totals(times: NDArray[np.int64], values: Series, is_plain: bool) -> list[in
     is_off_grid = times % step != np.median(times % step)
     is_off_grid &= not is_plain and is_off_grid.mean() < 0.25
     is_irregular = ((counts[which] > 1) & (values == largest[which])) | is_off_grid
+    if not is_plain:  # as when a total has only a date
+        is_irregular[[0, -1]] |= np.abs(times[[0, -1]] - times[[1, -2]]) != step
     suspects = np.flatnonzero(is_large & is_irregular & (values > 0))
     if 3 * len(suspects) > len(values):
         suspects = suspects[:0]

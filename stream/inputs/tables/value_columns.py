@@ -157,6 +157,8 @@ def _are_meters(
         len(name) == 1 and name.isascii() and name.isalpha() for name in names
     ):
         return True
+    if _could_be_phases(names):
+        return False
     # Other words could name channels in a language that the word lists lack. They are taken for
     # meters only in an English table, and only if the values behave as those of meters.
     series = [numbers.in_kilo(position) for position in positions]
@@ -168,6 +170,15 @@ def _are_meters(
         return False
     is_long = len(numbers.sheet.rows) >= 48
     return is_english and (len(names) > 4 or (not is_often_zero and (is_long or not has_units)))
+
+
+def _could_be_phases(names: list[str]) -> bool:
+    """As "a_energy", "b_energy" and "c_energy" could."""
+    own = [set(words.plain(name).split()) for name in names]
+    shared = set.intersection(*own)
+    marks = "".join(sorted(word for each in own for word in each - shared))
+    is_quantity = any("energ" in word or words.POWER(word) for word in shared)
+    return is_quantity and marks in ("abc", "rst", "uvw", "123")
 
 
 def _question(

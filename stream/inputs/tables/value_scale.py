@@ -138,6 +138,15 @@ def find_factor(layout: TableLayout, numbers: NumberColumns, options: ReadOption
     has_register = any(stated_kind(sheet.titles[p]) == "register" for p in numbers.free)
     column = next((p for p in numbers.free if _holds_multipliers(numbers, p)), None)
     above = layout.header.preamble.multiplier
+    titled = [
+        p for p in numbers.free if words.MULTIPLIER(sheet.titles[p]) and not numbers.is_numeric(p)
+    ]
+    unknown = [cell for p in titled for cell in sheet.distinct(p) if any(map(str.isdigit, cell))]
+    if ratio := next(iter(unknown), layout.header.preamble.unknown_multiplier):
+        raise Question(
+            f"{sheet.name} states the multiplier {shown(ratio)}, which is not a plain number; give "
+            "it with --factor, or --factor 1 if the values have been multiplied by it"
+        )
     if column is not None and is_register:
         layout.factor_column = column
     elif above and is_register:

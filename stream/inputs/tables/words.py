@@ -85,7 +85,7 @@ START = Words(
 END = Words(
     "end ends ended ending *ende endet end_time end_date endzeit* to until tot bis til till fin "
     "fine fim hasta alle *einde eind* slut* *slut *slutt loppu* paatty* koniec konc* konec "
-    "конец оконч* *終了* *结束*"
+    "enddatum final_d[eo]l? конец оконч* *終了* *结束*"
 )
 INTERVAL = Words(
     "*interval* *period* time_stamps? times? stamps? *zeitstempel zeit* uhrzeit* *stunde* tijd* "
@@ -93,6 +93,7 @@ INTERVAL = Words(
 )
 ENDING = Words("courbe_de_charge (?:interval|period|hour)_ending end_of_(?:interval|period)")
 PRECEDING = Words("preceding vorangegangen* vorangehend* voorafgaand* precedent* foregaende")
+WHOLE_PERIOD = Words("report* billing contract* export* query abrechnung* *zeitraum*")
 HOUR = Words(
     "hours? hr he hora ora heure uur stunde godz* hodina tunti timme saat час *時 *时 *時刻*"
 )
@@ -163,6 +164,7 @@ FOREIGN = Words(  # anything but active electrical energy
 # Figures about the load, or about what is behind the meter, that are not readings of it.
 DERIVED = Words(
     "max* min minimum forecast* predict* *prognos* previs* prevu* yesterday gestern previous "
+    "self_consum* eigenverbrauch* autocons* "
     "batter* budget* limit target baseline *予測* *预测*"
 )
 TEMPERATURE = Words("(?:air_|outdoor_|outside_|aussen)?temp(?:eratu*)?(?:_2m)?(?:_(?:deg_)?[cf])?")
@@ -182,7 +184,7 @@ IMPORT = Words(
     "forward controlled_load from_grid van_net general(?:_supply)? supply kulutus "
     "osto zuzycie odber* "
     "spotreba fogyaszt* vetelez* uttag uttak kop compra achat acquist* tuketim потреблени* "
-    "*買電* *使用量* *消費* *用电* *用電*"
+    "*entnahme uncontrolled *買電* *使用量* *消費* *用电* *用電*"
 )
 EXPORT = Words(
     "export* feed_in fed_in inject* injec* *einspeis* eingespeist* terug* return* received sold "

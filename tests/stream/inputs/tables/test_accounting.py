@@ -142,6 +142,8 @@ READ = {
         "\n\ufeff".join(lines("meter,timestamp,value", "aa", T[n:], IN[n:]) for n in (0, 2)),
         IN,
     ),
+    "total with a date": (lines("time,kWh", [*T[:4], "2024-05-14"], [*IN, 3]), IN),
+    "another end above": ("End of report period: May\n" + lines("time,kWh", T, IN), IN),
     "far total": (lines("time,kWh", T[:1500] + T[:1], [*load(1500), sum(load(1500))]), load(1500)),
     "multiplier above": (
         "Wandlerfaktor,40\n" + lines("Zeit,Zählerstand", T, [7, 7.5, 7.75, 9.25, 10]),
@@ -280,6 +282,21 @@ ASKED = {
         f"zorb\n{lines('time,kWh', T, IN)}\nblap\n{lines('time,kWh', T, OUT)}",
         "--subtract-label 'table 2'",
         NET,
+    ),
+    "ratio": (
+        lines("time,Register,CT ratio", T, [7, 7.5, 7.75, 9.25, 10], ["50/5"] * 5),
+        "--factor 10",
+        scaled(10),
+    ),
+    "phases": (
+        lines("time,a_energy,b_energy,c_energy", T, IN, OUT, [0.1] * 4),
+        "--value-column 2 --add-column 3",
+        BOTH,
+    ),
+    "appliance": (
+        labelled("time,x,kWh", Import=IN, Pump_consumption=OUT),
+        "--ignore-label 'Pump consumption'",
+        IN,
     ),
     "no header": (lines("", T, IN), "--no-header", IN),
     "dates": (
