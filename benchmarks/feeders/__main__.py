@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks.accuracy.markdown import table
 from benchmarks.feeders import cost, meter_alerts, networks, overload_risk, silent_meters, totals
+from benchmarks.feeders.feeder_replay import Replay, replay
 from benchmarks.feeders.overload_risk import THRESHOLDS, DailyRisk, chosen_limit, daily_risk
-from benchmarks.feeders.replay import Replay, replay
 from benchmarks.feeders.risk_figures import draw_alerts, draw_reliability
 from metercast.stream.common.alert_options import AlertOptions
 

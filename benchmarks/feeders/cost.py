@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from benchmarks.feeders.replay import readings
+from benchmarks.feeders.feeder_replay import readings
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.settings import DAY, Emit, Settings
 from metercast.stream.common.sites import Site, SiteMap

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.feeders.feeder_replay import Replay, replay
 from benchmarks.feeders.networks import MeterGroup
-from benchmarks.feeders.replay import Replay, replay
 from metercast.stream.common.zones import HOUR
 from metercast.stream.engine.feeders.feeder_records import AlertType
 

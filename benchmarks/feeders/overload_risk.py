@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.feeders.feeder_replay import replay
 from benchmarks.feeders.networks import MeterGroup
-from benchmarks.feeders.replay import replay
 from metercast.stream.common.alert_options import AlertOptions
 from metercast.stream.common.zones import HOUR
 from metercast.stream.engine.feeders.feeder_records import AlertType

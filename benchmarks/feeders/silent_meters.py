@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.accuracy.scoring import pinball
+from benchmarks.feeders.feeder_replay import BAND, replay
 from benchmarks.feeders.networks import MeterGroup
-from benchmarks.feeders.replay import BAND, replay
 from benchmarks.feeders.totals import coverage
 from metercast.models import SpatialQuantileRegressor
 from metercast.stream.common.settings import DEFAULT_LEVELS

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.accuracy.scoring import pinball
-from benchmarks.feeders.replay import BAND, LEVELS, Replay, replay
+from benchmarks.feeders.feeder_replay import BAND, LEVELS, Replay, replay
 from metercast.stream.common.settings import DEFAULT_LEVELS
 
 TOTAL_HEAD = ["Feeder", "Ratio", "Coverage", "Under 0.001", "Under 0.01", "Over 0.99", "Over 0.999"]

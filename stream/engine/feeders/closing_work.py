@@ -3,7 +3,7 @@
 import math
 
 from metercast.models.compiling.jit import inner
-from metercast.stream.engine.feeders import estimates, member_checks, member_history, total
+from metercast.stream.engine.feeders import member_checks, member_estimates, member_history, total
 from metercast.stream.engine.feeders.feeder_grid import position_at
 from metercast.stream.engine.feeders.feeder_plan import FOR_ERRORS, FeederPlan
 from metercast.stream.engine.feeders.feeder_tables import FeederTables
@@ -40,12 +40,12 @@ def close_interval(plan: FeederPlan, feeder: FeederTables) -> None:
     if is_midnight:
         total.refresh_profiles(feeder)
         if is_young(feeder) or day % _NEIGHBOUR_DAYS == 0:
-            estimates.outdate_neighbours(feeder)
+            member_estimates.outdate_neighbours(feeder)
     if reporting:
         member_checks.check_silence(plan, feeder)
-        estimates.learn_neighbours(feeder, values)
+        member_estimates.learn_neighbours(feeder, values)
         if reporting < len(values) and plan.rules.emit != AT_END and not plan.rules.is_muted:
-            estimates.add_estimates(plan, feeder, values)
+            member_estimates.add_estimates(plan, feeder, values)
     if not is_given_up:
         total.add_forecast(plan, feeder, header.due, purposes + FOR_ERRORS * is_midnight)
 

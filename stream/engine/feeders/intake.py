@@ -10,9 +10,9 @@ import numpy as np
 from metercast.models.compiling.jit import inner, lean
 from metercast.stream.engine.feeders import (
     deadline,
-    estimates,
     feeder_plan,
     member_checks,
+    member_estimates,
     member_history,
     outage,
     total,
@@ -138,4 +138,4 @@ def _conclude(plan: FeederPlan, feeder: FeederTables) -> None:
     if member_checks.is_home(header):
         total.add_forecast(plan, feeder, header.due, feeder_plan.FOR_RECORD)
         if 0 < member_history.read_closed(feeder, header.due - 1, values) < len(values):
-            estimates.add_estimates(plan, feeder, values)
+            member_estimates.add_estimates(plan, feeder, values)
