@@ -77,8 +77,9 @@ def _take_reading(plan: FeederPlan, feeder: FeederTables, reading: Any) -> bool:
         _hear_reading(plan, feeder, reading, start, length)
     progress.is_begun = True
     # A reading far ahead has room only once the intervals before it have closed.
+    last = start + max(length - 1, 0.0)
     while True:
-        if not reading.is_stored and member_history.is_in_reach(feeder, start + length - 1):
+        if not reading.is_stored and member_history.is_in_reach(feeder, last):
             reading.is_stored = True
             member_history.put(
                 feeder, reading.member, start, length, reading.value, reading.replaced

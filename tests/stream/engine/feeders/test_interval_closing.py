@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit
-from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.feeders.feeder import Feeder
 from metercast.stream.engine.feeders.interval_closing import hear, is_over
-from support.engine import DAY, HOUR, MONDAY, at, run
+from support.engine import DAY, HOUR, MONDAY, at, run, series
 from support.feeders import homes, rows_of, sites_of
 
 VALUES = homes(5, 10, HOUR)
@@ -99,3 +99,12 @@ def test_a_feeder_goes_on_after_all_its_members_were_silent(days):
     assert starts(got)[-2:] == [24 * (days + 3), 24 * (days + 4)]
     assert got.records("feeder")[-1]["reporting"] == 5
     assert not got.records("alert")
+
+
+def test_the_first_readings_after_a_long_silence_count_even_if_they_are_shorter():
+    later = MONDAY + 6 * DAY
+    rows = rows_of(np.ones((24, 2)), HOUR) + series([0.5] * 60, meter="fine")
+    rows.sort(key=lambda row: row[1])
+    rows += series([0.5] * 12, start=later, meter="fine")
+    got = run(rows, sites=sites_of(2) | {"fine": Site("f")}).records("feeder")
+    assert [each["reporting"] for each in got if at(each["start"]) > later] == [1] * 6
