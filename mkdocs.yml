@@ -4,9 +4,9 @@ site_dir: build/manual
 use_directory_urls: false # so that the built manual opens from a disk
 
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections]
+  name: readthedocs
+  highlightjs: false # it would be fetched from the internet
+  navigation_depth: 2
 
 hooks: [docs/generated_pages.py]
 exclude_docs: |
@@ -28,7 +28,6 @@ plugins:
             show_source: false
 
 markdown_extensions:
-  - pymdownx.superfences
   - toc: { permalink: true }
 
 validation:

@@ -136,7 +136,8 @@ class Fleet:
         such as `sites` and `weather`, must be given again.
         """
         stored = stored_settings(path := os.fspath(folder)).items()
-        fleet = cls(**{flag[2:]: value for flag, value in stored if value} | options)
+        made_with: dict[str, Any] = {flag[2:]: value for flag, value in stored if value}
+        fleet = cls(**made_with | options)
         cursor = read_engine(path, fleet._job.engine)
         # An interrupted run cannot be resumed once the fleet has learned other readings.
         fleet._cursor = Cursor(totals=cursor.totals) if cursor.running else cursor

@@ -68,7 +68,7 @@ def _pandas_column(column: Any) -> pa.Array:
 class FrameStyle:
     """The library of the user's frame, and the names and types of its key columns."""
 
-    library: str = "pandas"
+    library: Any = "pandas"
     schema: pa.Schema = pa.schema([])  # noqa: RUF009
 
     @classmethod

@@ -12,6 +12,7 @@ from typing import Any, get_args
 
 import msgspec
 from mkdocs.structure.files import File
+from typer import Context
 from typer.main import get_command
 
 import metercast
@@ -87,8 +88,8 @@ def on_page_markdown(markdown: str, **context: Any) -> str:
 
 
 def _usage(parameter: Any) -> str:
-    value = parameter.metavar or "|".join(getattr(parameter.type, "choices", ()))
-    return f"{parameter.opts[0]} {value}".strip()
+    """The flag and its value, as `--help` shows them."""
+    return parameter.get_help_record(Context(get_command(app)))[0]
 
 
 def _default(parameter: Any) -> str:

@@ -40,7 +40,7 @@ def reachable(functions: Iterable[Any]) -> set[FunctionType]:
     while pending:
         function = pending.pop()
         function = getattr(function, "py_func", function)
-        is_ours = isinstance(function, FunctionType) and function.__module__.startswith("metercast")
+        is_ours = isinstance(function, FunctionType) and "metercast" in str(function.__module__)
         if is_ours and function not in found:
             found.add(function)
             pending += _named_by(function)

@@ -114,7 +114,7 @@ def _stamps(seconds: np.ndarray) -> pa.Array:
 
 def _columns_of(kind: type[msgspec.Struct], levels: dict[str, pa.DataType]) -> dict[str, Any]:
     """The columns of a feeder's record follow from its fields, with a column for each level."""
-    columns = {}
+    columns: dict[str, Any] = {}
     fields = {field.name: field.type for field in msgspec.structs.fields(kind)}
     for name, annotation in fields.items():
         columns |= levels if name == "quantiles" else {name: _arrow_type(annotation)}
