@@ -65,7 +65,7 @@ def complete(values: np.ndarray, usual: np.ndarray, variance: np.ndarray, rho: f
         if values[member] == values[member]:
             total, counted = total + values[member], counted + 1
             if usual[member] == usual[member]:
-                departures += _standardised(values[member] - usual[member], variance[member])
+                departures += float(_standardised(values[member] - usual[member], variance[member]))
                 compared += 1
     if counted == len(values):
         return total

@@ -134,7 +134,7 @@ def _departures(
     for time in range(len(scaled)):
         size += abs(or_zero(scaled[time]))
         count += F(scaled[time] == scaled[time])
-    knee = F((_EXPORT_KNEE if _floor(scaled) else _KNEE) * size / max(count, 1) + 1e-30)
+    knee = F((_EXPORT_KNEE if _floor(scaled) else _KNEE) * size / max(count, F(1)) + 1e-30)
     for time in range(len(scaled)):
         logarithm = F(encode(scaled[time], F(1) / knee)) * F(_PER_CODE)
         scaled[time] = logarithm if scaled[time] == scaled[time] else F(np.nan)

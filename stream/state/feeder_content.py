@@ -19,7 +19,7 @@ from metercast.stream.state.model_blob import load_model, save_model
 Content = dict[str, Any]
 
 _HEADER_FIELDS = [field[0] for field in STORED_HEADER]
-_MEMBER_FIELDS = [field[0] for field in STORED_MEMBER]
+_MEMBER_FIELDS: Any = [field[0] for field in STORED_MEMBER]
 _ON_THE_GRID = ("end", "reach", "partial", "partial_energy", "partial_share")
 
 

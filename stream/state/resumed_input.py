@@ -14,7 +14,7 @@ from metercast.stream.engine.meters.meter_index import MeterIndex
 from metercast.stream.inputs.files import read_files, size_of
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.state.cursor import Cursor, FileRead
-from metercast.stream.state.fingerprint import recognise
+from metercast.stream.state.input_identity import recognise
 from metercast.stream.state.overlap import select, take_marks
 
 MOST_FILES = 10_000  # remembered; an older one that comes again is treated as overlap

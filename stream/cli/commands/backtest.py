@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.options import option
-from metercast.stream.cli.progress import ProgressBar
+from metercast.stream.cli import parameters
+from metercast.stream.cli.parameters import option
+from metercast.stream.cli.progress_bar import ProgressBar
 from metercast.stream.common.settings import Emit
 from metercast.stream.job import endpoints
 from metercast.stream.job.backtesting import run_backtest
@@ -14,14 +14,14 @@ from metercast.stream.job.job_options import BacktestOptions
 from metercast.stream.outputs.sinks import Output
 
 
-@options.takes(BacktestOptions, emit=Emit.DAY)
+@parameters.takes(BacktestOptions, emit=Emit.DAY)
 def backtest(
     context: typer.Context,
     sources: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Files of readings, or -.")
     ],
     json: Annotated[bool, option("--json", None, "Print one JSON object, not tables.")] = False,
-    config: options.Config = None,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Replay files and score the forecasts against simple baselines.

@@ -6,7 +6,7 @@ from typing import Annotated, Any, BinaryIO, cast
 
 import typer
 
-from metercast.stream.cli import options
+from metercast.stream.cli import parameters
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
@@ -47,14 +47,14 @@ def _tell_account(origin: Origin, lines: tuple[str, ...]) -> None:
         say(f"{origin.name}: {line}")
 
 
-@options.takes(InputOptions)
+@parameters.takes(InputOptions)
 def convert(
     context: typer.Context,
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="The files to read, or -.")],
     kind: Annotated[
-        FileKind, options.option("--kind", None, "What the files hold.")
+        FileKind, parameters.option("--kind", None, "What the files hold.")
     ] = FileKind.READINGS,
-    config: options.Config = None,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Print files as they are understood.

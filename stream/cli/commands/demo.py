@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.options import option
-from metercast.stream.cli.progress import ProgressBar
+from metercast.stream.cli import parameters
+from metercast.stream.cli.parameters import option
+from metercast.stream.cli.progress_bar import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
@@ -31,7 +31,7 @@ _SCORED_DAYS = 3  # a live demo forecasts the end of its history too, so that it
 _LIVE_DAYS = 1800  # a day of the wall clock, at an interval a second
 
 
-@options.takes(RunOptions, only=("listen", "threads"))
+@parameters.takes(RunOptions, only=("listen", "threads"))
 def demo(
     context: typer.Context,
     meters: Annotated[
@@ -59,7 +59,7 @@ def demo(
     live: Annotated[
         bool, option("--live", None, "After --days, keep the fleet moving on the dashboard.")
     ] = False,
-    config: options.Config = None,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Forecast a simulated fleet and show how it did.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.options import option
-from metercast.stream.cli.progress import ProgressBar
+from metercast.stream.cli import parameters
+from metercast.stream.cli.parameters import option
+from metercast.stream.cli.progress_bar import ProgressBar
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from metercast.stream.common.readings import Readings
 
 
-@options.takes(InputOptions)
+@parameters.takes(InputOptions)
 def feed(
     context: typer.Context,
     *,
@@ -46,7 +46,7 @@ def feed(
         str | None,
         option("--sites", "FILE", "Key each reading by its meter's feeder in this file."),
     ] = None,
-    config: options.Config = None,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Publish files to a Kafka topic as readings."""

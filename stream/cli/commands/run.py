@@ -5,21 +5,21 @@ from typing import Annotated, Any
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.progress import ProgressBar
+from metercast.stream.cli import parameters
+from metercast.stream.cli.progress_bar import ProgressBar
 from metercast.stream.job.assembly import run_job
 from metercast.stream.job.job_options import RunOptions
 
 
-@options.takes(RunOptions, out="-")
+@parameters.takes(RunOptions, out="-")
 def run(
     context: typer.Context,
     sources: Annotated[
         list[str],
         typer.Argument(metavar="SOURCE", help="Files of readings, - or kafka://host:port/topic."),
     ],
-    log_format: options.LogFormatOption = options.LogFormat.TEXT,
-    config: options.Config = None,
+    log_format: parameters.LogFormatOption = parameters.LogFormat.TEXT,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Forecast every meter in files or a Kafka topic.

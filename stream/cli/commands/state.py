@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.options import option
+from metercast.stream.cli import parameters
+from metercast.stream.cli.parameters import option
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
@@ -38,7 +38,7 @@ def list_meters(
     group: Group = None,
     state_topic: Topic = None,
     as_json: Json = False,
-    config: options.Config = None,
+    config: parameters.Config = None,
 ) -> None:
     """List the stored meters."""
     place = _place(place, folder)
@@ -60,7 +60,7 @@ def show(
     group: Group = None,
     state_topic: Topic = None,
     as_json: Json = False,
-    config: options.Config = None,
+    config: parameters.Config = None,
 ) -> None:
     """Show what is stored about one meter."""
     place, name = _place_and_meter(words, folder)
@@ -79,7 +79,7 @@ def forget(
     group: Group = None,
     state_topic: Topic = None,
     as_json: Json = False,
-    config: options.Config = None,
+    config: parameters.Config = None,
 ) -> None:
     """Erase one meter's readings and model from the state."""
     place, name = _place_and_meter(words, folder)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from metercast.stream.cli import options
-from metercast.stream.cli.options import option
+from metercast.stream.cli import parameters
+from metercast.stream.cli.parameters import option
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.options import from_keywords
@@ -15,7 +15,7 @@ from metercast.stream.kafka.url import KafkaUrl
 from metercast.stream.monitor.address import Address
 
 
-@options.takes(ReadOptions)
+@parameters.takes(ReadOptions)
 def view(
     context: typer.Context,
     forecasts: Annotated[
@@ -33,8 +33,8 @@ def view(
     max_meters: Annotated[
         int, option("--max-meters", "NUMBER", "Show no more meters than this.", min=1)
     ] = 250_000,
-    log_format: options.LogFormatOption = options.LogFormat.TEXT,
-    config: options.Config = None,
+    log_format: parameters.LogFormatOption = parameters.LogFormat.TEXT,
+    config: parameters.Config = None,
     **keywords: Any,
 ) -> None:
     """Show the whole fleet of several workers on one page.

@@ -91,7 +91,7 @@ class Feeder:
         tables, due = self.tables, int(self.header.due)
         intervals = np.arange(due - len(tables.totals), due)
         if self.header.by_wall_clock:
-            times = np.array([start_of(tables, interval) for interval in intervals])
+            times = np.array([start_of(tables, interval) for interval in intervals.tolist()])
         else:
             times = start_of(tables, intervals)  # type: ignore[arg-type, assignment]
         is_current = self.estimates and self.estimates[0].start == moment(times[-1])

@@ -1,6 +1,7 @@
 """The members' readings on the feeder's grid: a few open days, and four weeks of closed ones."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -100,6 +101,7 @@ def _put_closed(
     if cell < 0:
         return
     known = lengthen(feeder.history[member, cell])
+    whole: Any
     if share == 1:
         whole = energy
     elif known == known:  # this part takes the place of what the rest had suggested for it

@@ -3,7 +3,7 @@
 import logging
 from collections import namedtuple
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from msgspec import UNSET
@@ -28,7 +28,7 @@ from metercast.stream.engine.feeders.feeder_records import (
 from metercast.stream.engine.feeders.feeder_tables import KEPT_DAYS
 from metercast.stream.engine.feeders.standing_alerts import ALERT_TYPES
 
-_Event: Any = namedtuple("_Event", EVENT.names)  # type: ignore[misc]
+_Event = cast(Any, namedtuple)("_Event", EVENT.names)
 _WHY_CLEARED = {
     AlertType.OUTSIDE_BAND: "load is back in its band",
     AlertType.STUCK: "its readings vary again",

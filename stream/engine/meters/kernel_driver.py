@@ -22,7 +22,7 @@ from metercast.models.printed.day_window import (
     store,
     window_tables,
 )
-from metercast.models.printed.estimates import (
+from metercast.models.printed.kernel_estimates import (
     HIGHEST,
     LOWEST,
     TOTAL,

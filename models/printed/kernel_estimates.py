@@ -23,7 +23,7 @@ _CDF_RATE = 1 / 3  # the best bandwidth for a distribution function falls as n^(
 _TOLERANCE, _MOST_ITERATIONS = 1e-6, 500
 
 
-class Outcomes(NamedTuple):
+class PastOutcomes(NamedTuple):
     """A weighted sample. An outcome that is NaN is no part of it."""
 
     values: np.ndarray
@@ -41,7 +41,7 @@ def forecast_steps(
     """
     ages, weights = weigh_days(window, estimator, target)
     out, paths = np.empty((len(slots), len(levels) + 2)), np.empty((len(ages), len(slots)))
-    sample = Outcomes(np.empty(len(ages)), np.empty(len(ages), np.bool_), weights)
+    sample = PastOutcomes(np.empty(len(ages)), np.empty(len(ages), np.bool_), weights)
     path = np.empty(len(slots))
     for step, slot in enumerate(slots):
         for i, age in enumerate(ages):
@@ -67,7 +67,7 @@ def forecast_figure(
     """The quantiles of a figure of the target day. Past days that were cut short are left out."""
     ages, weights = weigh_days(window, estimator, target)
     state, out = window.state, np.empty(len(levels))
-    sample = Outcomes(np.empty(len(ages)), np.empty(len(ages), np.bool_), weights)
+    sample = PastOutcomes(np.empty(len(ages)), np.empty(len(ages), np.bool_), weights)
     for i, age in enumerate(ages):
         value, censored, seen = figure_of(window, (state.today - age) * state.period, figure)
         sample.values[i], sample.censored[i] = value if seen >= _WHOLE_DAY else np.nan, censored
@@ -103,7 +103,7 @@ def figure_of(window: DayWindow, start: int, figure: int) -> tuple[float, bool, 
 
 @compiled
 def conditional_quantiles(
-    sample: Outcomes, smoothing: float, levels: np.ndarray, out: np.ndarray
+    sample: PastOutcomes, smoothing: float, levels: np.ndarray, out: np.ndarray
 ) -> float:
     """Solve F(t) = level for each level, and return the sample's mean, or NaN if it is empty.
 
@@ -140,9 +140,9 @@ def conditional_quantiles(
 
 
 @compiled
-def _last_24_hours(window: DayWindow, origin: int) -> Outcomes:
+def _last_24_hours(window: DayWindow, origin: int) -> PastOutcomes:
     period = window.state.period
-    sample = Outcomes(np.empty(period), np.empty(period, np.bool_), np.ones(period))
+    sample = PastOutcomes(np.empty(period), np.empty(period, np.bool_), np.ones(period))
     for k in range(period):
         sample.values[k], sample.censored[k] = reading_at(window, origin - 1 - k)
     return sample
