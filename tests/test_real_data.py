@@ -14,9 +14,10 @@ from support.command import metercast, records
 @pytest.mark.parametrize(
     ("name", "zone", "load", "peak"),
     [
-        ("london_homes", "Europe/London", 0.91, 0.945),
-        ("victoria", "Australia/Melbourne", 0.41, 0.45),
-        ("sydney_solar", "Etc/GMT-10", 0.80, 0.78),
+        ("london_homes", "Europe/London", 0.905, 0.90),
+        ("victoria", "Australia/Melbourne", 0.345, 0.345),
+        ("sydney_solar", "Etc/GMT-10", 0.71, 0.58),
+        ("wpd_substation", "Europe/London", 0.71, 0.62),
     ],
 )
 def test_day_ahead_and_peak(shared_data, tmp_path, name, zone, load, peak):

@@ -10,8 +10,8 @@ from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, fill
 
-_LANES = 48
-_MOST_TERMS = 16
+_LANES = 32
+_MOST_TERMS = 17
 _MOST_CELLS = (_MOST_TERMS + 1) * (_MOST_TERMS + 2) // 2
 _JITTER = 1e-4  # of each term's own variance: keeps float32 safe with collinear terms
 
@@ -19,6 +19,33 @@ _JITTER = 1e-4  # of each term's own variance: keeps float32 safe with collinear
 @inner
 def cell(row: int, column: int) -> int:
     return row * (row + 1) // 2 + column
+
+
+@inner
+def accumulate(moments: np.ndarray, terms: np.ndarray, weights: np.ndarray, kept: F) -> None:
+    """Add one weighted sample, terms[term, column], to each column's regression.
+
+    The last row of `terms` is the response. Earlier samples keep the share `kept` of their weight.
+    """
+    for i in range(len(terms)):
+        for j in range(i + 1):
+            left, right, moment = terms[i], terms[j], moments[cell(i, j)]
+            for column in range(len(weights)):
+                total = kept * moment[column] + weights[column] * left[column] * right[column]
+                moment[column] = total if abs(total) > F(1e-30) else F(0)  # denormals are slow
+
+
+@inner
+def accumulate_rows(
+    moments: np.ndarray, column: int, terms: np.ndarray, weights: np.ndarray, kept: F
+) -> None:
+    """Add many weighted samples, terms[term, sample], to the regression of one column."""
+    for i in range(len(terms)):
+        for j in range(i + 1):
+            left, right, total = terms[i], terms[j], kept * moments[cell(i, j), column]
+            for sample in range(len(weights)):
+                total += weights[sample] * left[sample] * right[sample]
+            moments[cell(i, j), column] = total if abs(total) > F(1e-30) else F(0)
 
 
 @inner

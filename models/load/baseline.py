@@ -1,147 +1,114 @@
-"""The linear expert's first stage: each slot's load from its profile, calendar and temperature.
+"""The linear expert's first stage: each slot's load from its level, the calendar and the weather.
 
-Each slot keeps the mean and scale matrix of (terms, load) with forgetting. Readings far from the
-baseline get less weight, as the heavy tails of an elliptical law would give them.
+The baseline is the level plus a few terms, such as the weekday's effect and the sun's. A ridge
+regression over all slots learns how far to believe each term, from errors made before the term had
+seen the day. A term that is only noise for this meter thus fades out.
 """
 
 import numpy as np
 
-from metercast.models.compiling.arrays import move
+from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
-from metercast.models.core.floats import F, clip, fill, mean
-from metercast.models.core.ridge import cell, solve
+from metercast.models.core.floats import F, clip, fill, mean, or_zero
+from metercast.models.core.ridge import accumulate_rows, solve
 from metercast.models.core.survival import km_mean_above
+from metercast.models.load import clear_sky, weather_effect, weekly_profile
 from metercast.models.load.layout import (
     BASELINE_DAYS,
-    BASELINE_TERMS,
     BASELINES,
-    COEFFICIENTS,
-    EXPECTED,
-    MEANS,
-    MOMENTS,
-    OBSERVED,
+    LEVEL,
     PROFILE,
     SEEN,
+    SLOW_GAP,
     SPREAD,
-    WEIGHT,
+    YESTERDAY_BY_WEATHER,
     Model,
     has_censoring,
-    kind_of,
-    rest_days,
 )
-from metercast.models.load.timeline import BASELINE, FAST, OUTLOOK, SLOW, UNIT, VALUE, Timeline
-
-# Terms 0 to 6 are the weekdays. Temperature terms count in units of _DEGREES.
-_REST_DAY, _WARMTH, _HEATING, _COOLING, _HEAT_WAVE, _SLOW_HEATING, _SLOW_COOLING, _LEVEL = range(
-    7, BASELINE_TERMS
+from metercast.models.load.state_record import BASELINE_TERMS
+from metercast.models.load.timeline import (
+    BASELINE,
+    BY_SUN,
+    BY_TEMPERATURE,
+    BY_WEATHER,
+    CALENDAR,
+    DEPARTURE,
+    UNIT,
+    VALUE,
+    Timeline,
+    day_row,
 )
-_RESPONSE, _SPARE, _OTHER_SPARE = range(BASELINE_TERMS, BASELINE_TERMS + 3)
-_DEGREES, _HEAT_BELOW, _COOL_ABOVE, _HOT_ABOVE, _MILD = 5, 15, 19, 25, 17
-_FAST_HOURS = 2.5
-_SLOW_HOURS = 16.0
 
-_MEMORY = 0.994  # a day
-_PROFILE_RATE = 0.15
+# The last three terms are steps from the level to a steadier estimate of it.
+OF_TEMPERATURE, OF_SUN, _OF_WEEKEND, _OF_WEEKDAY, _TO_SLOW, TO_NEIGHBOURS, _TO_CLEAR_SKY = range(
+    BASELINE_TERMS
+)
+_RESPONSE, _WEIGHT = BASELINE_TERMS, BASELINE_TERMS + 1
+_PRIOR_SLOPES = np.array([1, 1, 1, 1, 0, 0, 0], F)
+
+_MEMORY = 0.995  # a day
+_PENALTY = 0.5
+_HUBER = 1.2  # units
+_LARGEST_TERM = 30.0  # units
+_FOLLOWING_RATE = 0.15
 _SPREAD_RATE = 0.03
-_HUBER = 1.5  # spreads
-_WEEKDAY_PENALTY = 1.5
-_REST_DAY_PENALTY = 0.3
-_TEMPERATURE_PENALTY = 0.5
-_LEVEL_PENALTY = 1.0  # squared spreads
 _UNIT_POOLING = 0.25  # share of the whole day's spread in each slot's unit
+_ERROR_UNITS = 10.0
+_ERROR_SCALES = 2.0
+
+
+@inner
+def slope(model: Model, term: int) -> F:
+    """Return how far a term is believed."""
+    return clip(_PRIOR_SLOPES[term] + model.state.baseline_slopes[term, 0], F(0), F(1.3))
 
 
 @inner
 def lay_out(model: Model, line: Timeline) -> None:
-    """Fill the values, units, temperatures and baselines. The outlook must be in place."""
+    """Fill the values, units, weather and baselines. The weather forecasts must be in place."""
     period, rows = model.state.period, line.rows
-    move(rows[BASELINE, : line.today], model.slots[BASELINES:COEFFICIENTS])
-    censoring = has_censoring(model)
-    fill(rows[VALUE, line.today + period :], np.nan)
-    for slot in range(period):
-        for age in range(BASELINE_DAYS + 1):
-            value = model.values[slot, age]
-            if censoring and model.censored[slot, age]:
-                value = F(km_mean_above(model.state.survival, np.float64(value)))
-            rows[VALUE, np.uint64(line.today + slot - age * period)] = value
+    move(rows[BASELINE, : line.today], model.slots[BASELINES : BASELINES + BASELINE_DAYS])
+    move(rows[BY_WEATHER, line.today - period :], model.slots[YESTERDAY_BY_WEATHER])
+    _lay_out_values(model, line)
     _units(model, rows[UNIT])
-    _smooth_temperatures(model, line)
+    weather_effect.lay_out(model, line)
 
-    level = line.day[_LEVEL]
-    move(level, model.slots[PROFILE])
+    profile = line.day[_RESPONSE]
+    move(profile, model.slots[PROFILE])
+    by_temperature, by_sun = slope(model, OF_TEMPERATURE), slope(model, OF_SUN)
     for start in range(line.today, rows.shape[1], period):
         if start == line.today + period:
-            _follow(model, line, level)
-        _terms(model, line, start)
-        baseline = rows[BASELINE, start : start + period]
-        move(baseline, model.slots[MEANS + _RESPONSE])
-        for term in range(BASELINE_TERMS):
-            slope, centre = model.slots[COEFFICIENTS + term], model.slots[MEANS + term]
-            values = line.day[term]
-            for slot in range(period):
-                baseline[slot] += slope[slot] * (values[slot] - centre[slot])
+            _follow(model, line, profile)
+        baseline, calendar = day_row(line, BASELINE, start), day_row(line, CALENDAR, start)
+        temperature, sun = day_row(line, BY_TEMPERATURE, start), day_row(line, BY_SUN, start)
+        weather = day_row(line, BY_WEATHER, start)
+        calendar_effect(model, (line.origin + start) // period, calendar, line.day[_OF_WEEKDAY])
         for slot in range(period):
-            baseline[slot] += level[slot]
+            weather[slot] = by_temperature * temperature[slot] + by_sun * sun[slot]
+            baseline[slot] = profile[slot] + calendar[slot] + weather[slot]
 
 
 @inner
-def learn_day(model: Model, line: Timeline) -> None:
-    """Learn today's readings, which `lay_out` has put on the timeline, and refit."""
-    period, slots, day = model.state.period, model.slots, line.day
-    move(day[_LEVEL], slots[PROFILE])
-    _terms(model, line, line.today)
-    weights, gains = day[_SPARE], day[_OTHER_SPARE]
+def calendar_effect(model: Model, day: int, out: np.ndarray, spare: np.ndarray) -> None:
+    """Fill `out` with the effect of a day's weekday, or of its being a holiday."""
+    weekly_profile.effects_on(model, day, out, spare)
+    by_weekend, by_weekday = slope(model, _OF_WEEKEND), slope(model, _OF_WEEKDAY)
+    for slot in range(len(out)):
+        out[slot] = by_weekend * out[slot] + by_weekday * spare[slot]
+
+
+@inner
+def _lay_out_values(model: Model, line: Timeline) -> None:
+    period, values = model.state.period, line.rows[VALUE]
+    fill(values[line.today + period :], np.nan)
     for slot in range(period):
-        index = line.today + slot
-        error = _error(model, line, slot)
-        weights[slot] = gains[slot] = day[_RESPONSE, slot] = 0
-        if error == error:
-            slots[SEEN, slot] += 1
-            rate = max(F(1) / slots[SEEN, slot], F(_SPREAD_RATE))
-            slots[SPREAD, slot] += rate * (abs(error) - slots[SPREAD, slot])
-            bound, weight = F(_HUBER) * line.rows[UNIT, index], F(1)
-            if abs(error) > bound and slots[SEEN, slot] > 7:
-                weight = max(bound / abs(error), F(0.02))
-            slots[WEIGHT, slot] = F(_MEMORY) * slots[WEIGHT, slot] + weight
-            gains[slot] = weight / slots[WEIGHT, slot]
-            weights[slot] = weight * (1 - gains[slot])
-            day[_RESPONSE, slot] = line.rows[BASELINE, index] + error - day[_LEVEL, slot]
-
-    # Welford's update of the means and the centred moments.
-    for i in range(BASELINE_TERMS + 1):
-        left, centre = day[i], slots[MEANS + i]
-        for slot in range(period):
-            left[slot] = left[slot] - centre[slot] if gains[slot] > 0 else F(0)
-            centre[slot] += gains[slot] * left[slot]
-        for j in range(i + 1):
-            right, moment = day[j], slots[MOMENTS + cell(i, j)]
-            for slot in range(period):
-                kept = F(_MEMORY) * moment[slot] if gains[slot] > 0 else moment[slot]
-                total = kept + weights[slot] * left[slot] * right[slot]
-                moment[slot] = total if abs(total) > F(1e-30) else F(0)  # denormals are slow
-    _follow(model, line, slots[PROFILE])
-    _refit(model, line)
-    _measure_effects(model, line)
-
-
-@inner
-def _error(model: Model, line: Timeline, slot: int) -> F:
-    """Today's error, cut short so that one absurd reading cannot wreck the fit."""
-    index = line.today + slot
-    bound = max(F(10) * line.rows[UNIT, index], F(2 * model.state.scale))
-    return clip(line.rows[VALUE, index] - line.rows[BASELINE, index], -bound, bound)
-
-
-@inner
-def _follow(model: Model, line: Timeline, profile: np.ndarray) -> None:
-    """Move a profile towards today's readings."""
-    for slot in range(len(profile)):
-        value = line.rows[BASELINE, line.today + slot] + _error(model, line, slot)
-        if value == value:
-            rate = max(F(_PROFILE_RATE), F(1) / (model.slots[SEEN, slot] + 2))
-            profile[slot] += rate * (value - profile[slot])
-        elif profile[slot] != profile[slot]:
-            profile[slot] = line.rows[VALUE, line.today + slot]
+        for age in range(BASELINE_DAYS + 1):
+            values[np.uint64(line.today + slot - age * period)] = model.values[slot, age]
+    for slot in range(period if has_censoring(model) else 0):
+        for age in range(BASELINE_DAYS + 1):
+            if model.censored[slot, age]:
+                above = km_mean_above(model.state.survival, np.float64(model.values[slot, age]))
+                values[line.today + slot - age * period] = above
 
 
 @inner
@@ -156,82 +123,86 @@ def _units(model: Model, units: np.ndarray) -> None:
 
 
 @inner
-def _smooth_temperatures(model: Model, line: Timeline) -> None:
-    """From today on. Where there is no outlook, the slot's latest temperature stands in."""
-    period, rows = model.state.period, line.rows
-    fast, slow = model.state.fast_temperature, model.state.slow_temperature
-    fast_rate, slow_rate = (
-        F(min(24 / period / _FAST_HOURS, 1)),
-        F(min(24 / period / _SLOW_HOURS, 1)),
-    )
-    for start in range(line.today, rows.shape[1], period):
-        for slot in range(period):
-            degrees = model.slots[EXPECTED, slot] if start == line.today else F(np.nan)
-            if degrees != degrees:
-                degrees = rows[OUTLOOK, start + slot]
-            if degrees != degrees:
-                degrees = model.slots[OBSERVED, slot]
-            if fast != fast:
-                fast = slow = degrees
-            elif degrees == degrees:
-                fast += fast_rate * (degrees - fast)
-                slow += slow_rate * (degrees - slow)
-            rows[FAST, start + slot], rows[SLOW, start + slot] = fast, slow
+def error_today(model: Model, line: Timeline, slot: int) -> F:
+    """Return the baseline's error, cut short so that one absurd reading cannot wreck the fit."""
+    index = np.uint64(line.today + slot)
+    bound = max(F(_ERROR_UNITS) * line.rows[UNIT, index], F(_ERROR_SCALES * model.state.scale))
+    return clip(line.rows[VALUE, index] - line.rows[BASELINE, index], -bound, bound)
 
 
 @inner
-def _terms(model: Model, line: Timeline, start: int) -> None:
-    """All terms but the level, for the day that begins at index `start`."""
-    day, number = line.day, (line.origin + start) // model.state.period
-    kind = kind_of(model, number)
-    for weekday in range(7):
-        fill(day[weekday], weekday == kind)
-    fill(day[_REST_DAY], rest_days(model, number) >> kind & 1)
-    _degrees(line.rows[FAST, start:], _MILD, 1, -np.inf, day[_WARMTH])
-    _degrees(line.rows[FAST, start:], _HEAT_BELOW, -1, 0.0, day[_HEATING])
-    _degrees(line.rows[FAST, start:], _COOL_ABOVE, 1, 0.0, day[_COOLING])
-    _degrees(line.rows[FAST, start:], _HOT_ABOVE, 1, 0.0, day[_HEAT_WAVE])
-    _degrees(line.rows[SLOW, start:], _HEAT_BELOW, -1, 0.0, day[_SLOW_HEATING])
-    _degrees(line.rows[SLOW, start:], _COOL_ABOVE, 1, 0.0, day[_SLOW_COOLING])
+def _follow(model: Model, line: Timeline, profile: np.ndarray) -> None:
+    """Move the profile towards today's readings, about as closing the day will."""
+    usual = F(_FOLLOWING_RATE) * (F(1) - F(0.8) * min(slope(model, _TO_SLOW), F(1)))
+    values, seen = day_row(line, VALUE, line.today), model.slots[SEEN]
+    for slot in range(len(profile)):
+        step = max(usual, F(1) / (seen[slot] + F(2))) * or_zero(error_today(model, line, slot))
+        profile[slot] = profile[slot] + step if profile[slot] == profile[slot] else values[slot]
 
 
 @inner
-def _degrees(degrees: np.ndarray, base: int, sign: int, least: float, out: np.ndarray) -> None:
-    for slot in range(len(out)):
-        beyond = (degrees[slot] - F(base)) * F(sign / _DEGREES)
-        out[slot] = max(beyond, F(least)) if beyond == beyond else F(0)
+def learn_day(model: Model, line: Timeline) -> None:
+    """Learn today's readings, which `lay_out` has put on the timeline, and refit."""
+    period, slots, day = model.state.period, model.slots, line.day
+    departures = day_row(line, DEPARTURE, line.today)
+    move(day[OF_TEMPERATURE], day_row(line, BY_TEMPERATURE, line.today))
+    move(day[OF_SUN], day_row(line, BY_SUN, line.today))
+    weekly_profile.effects_on(model, model.state.today, day[_OF_WEEKEND], day[_OF_WEEKDAY])
+    _level_terms(model, day)
+    for slot in range(period):
+        error, calendar = error_today(model, line, slot), day[_OF_WEEKEND, slot]
+        value = line.rows[BASELINE, line.today + slot] + error
+        departures[slot] = value - slots[LEVEL, slot] - calendar - day[_OF_WEEKDAY, slot]
+        if error == error:
+            rate = max(F(1) / (slots[SEEN, slot] + 1), F(_SPREAD_RATE))
+            slots[SPREAD, slot] += rate * (abs(error) - slots[SPREAD, slot])
+        elif np.isnan(slots[LEVEL, slot]):
+            slots[LEVEL, slot] = line.rows[VALUE, line.today + slot] - calendar
+    if model.state.days > 7:
+        _learn_slopes(model, line, departures)
+    gain = weekly_profile.learn_day(model, line, departures)
+    weather_effect.learn_day(model, line, departures, gain)
+    clear_sky.learn_day(model)
+    weekly_profile.measure_gaps(model, line, slope(model, _OF_WEEKEND), slope(model, _OF_WEEKDAY))
 
 
 @inner
-def _refit(model: Model, line: Timeline) -> None:
-    penalties, units = line.day[:BASELINE_TERMS], line.rows[UNIT]
-    for term in range(_LEVEL):
-        penalty = _TEMPERATURE_PENALTY if term > _REST_DAY else _WEEKDAY_PENALTY
-        fill(penalties[term], _REST_DAY_PENALTY if term == _REST_DAY else penalty)
-    for slot in range(model.state.period):
-        penalties[_LEVEL, slot] = F(_LEVEL_PENALTY) * units[slot] * units[slot]
-    solve(model.slots[MOMENTS:], penalties, model.slots[COEFFICIENTS:MEANS])
+def refresh_profile(model: Model, line: Timeline) -> None:
+    """Add up the parts of the baseline that are the same for all coming days."""
+    profile = model.slots[PROFILE]
+    _level_terms(model, line.day)
+    move(profile, model.slots[LEVEL])
+    for term in range(_TO_SLOW, BASELINE_TERMS):
+        share = min(slope(model, term), F(1))
+        for slot in range(len(profile)):
+            profile[slot] += share * line.day[term, slot]
 
 
 @inner
-def _measure_effects(model: Model, line: Timeline) -> None:
-    """How much the weekday and the temperature matter to this meter. The kernel asks."""
-    state, slopes = model.state, model.slots[COEFFICIENTS:MEANS]
-    spread = mean(line.rows[UNIT, : state.period]) * F(state.period)
-    weekend = rest_days(model, state.today)
-    for i in range(7):
-        for j in range(i):
-            rest, gap = F((weekend >> i & 1) - (weekend >> j & 1)), F(0)
-            for slot in range(state.period):
-                gap += abs(slopes[i, slot] - slopes[j, slot] + rest * slopes[_REST_DAY, slot])
-            state.weekday_gaps[i, j] = state.weekday_gaps[j, i] = gap / spread
+def _level_terms(model: Model, day: np.ndarray) -> None:
+    level, period = model.slots[LEVEL], model.state.period
+    move(day[_TO_SLOW], model.slots[SLOW_GAP])
+    for slot in range(period):
+        around = level[slot - 1] + level[slot + 1 if slot + 1 < period else 0]
+        day[TO_NEIGHBOURS, slot] = or_zero(F(0.5) * around - level[slot])
+    clear_sky.smoothing_term(model, day[_TO_CLEAR_SKY])
 
-    change = F(0)
+
+@inner
+def _learn_slopes(model: Model, line: Timeline, departures: np.ndarray) -> None:
+    """Regress what the priors leave unexplained on the terms, which are in line.day."""
+    state, day, units = model.state, line.day, day_row(line, UNIT, line.today)
+    total, bound = mean(units) * F(state.period), F(_LARGEST_TERM)
     for slot in range(state.period):
-        fast, slow = line.rows[FAST, line.today + slot], line.rows[SLOW, line.today + slot]
-        change += slopes[_WARMTH, slot] - slopes[_HEATING, slot] * F(fast < _HEAT_BELOW)
-        change += slopes[_COOLING, slot] * F(fast > _COOL_ABOVE)
-        change += slopes[_HEAT_WAVE, slot] * F(fast > _HOT_ABOVE)
-        change += slopes[_SLOW_COOLING, slot] * F(slow > _COOL_ABOVE)
-        change -= slopes[_SLOW_HEATING, slot] * F(slow < _HEAT_BELOW)
-    state.sensitivity += F(0.1) * (min(abs(change) / (_DEGREES * spread), F(1)) - state.sensitivity)
+        day[_RESPONSE, slot] = departures[slot] - day[OF_TEMPERATURE, slot] - day[OF_SUN, slot]
+        error = abs(error_today(model, line, slot)) / units[slot]
+        weight = min(F(_HUBER) / error, F(1)) * units[slot] / total
+        day[_WEIGHT, slot] = weight if error == error else F(0)
+    for term in range(BASELINE_TERMS + 1):
+        for slot in range(state.period):
+            day[term, slot] = clip(or_zero(day[term, slot] / units[slot]), -bound, bound)
+    accumulate_rows(state.baseline_moments[:], 0, day[:_WEIGHT], day[_WEIGHT], F(_MEMORY))
+    penalties = scratch((BASELINE_TERMS, 1), F)
+    for term in range(BASELINE_TERMS):
+        penalties[term, 0] = _PENALTY
+    solve(state.baseline_moments[:], penalties, state.baseline_slopes[:])

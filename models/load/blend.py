@@ -1,7 +1,8 @@
-"""Weigh the two experts by their recent pinball loss, and calibrate the result.
+"""Mix the experts' quantiles, and calibrate the result.
 
-Calibration moves levels, not values: the τ quantile is read from the blend at the logit
-exp(widening) · logit(τ) + shift(τ). So quantiles keep their order, and atoms stay exact.
+Calibration moves levels, not values: the τ quantile is read from the mix at the logit
+exp(widening) · logit(τ) + shift(τ). So quantiles keep their order, and a value that has a
+probability of its own, such as zero, stays exact.
 """
 
 import math
@@ -9,48 +10,56 @@ from typing import Any
 
 import numpy as np
 
-from metercast.models.compiling.arrays import scratch
+from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import F, clip
 from metercast.models.core.level_grid import GRID, LEVELS, LOGITS, MIDDLE, quantile_at
-from metercast.models.load.layout import (
+from metercast.models.load.layout import NO_CALIBRATION
+from metercast.models.load.leads import far_days, first_far_lane
+from metercast.models.load.shares import add_losses
+from metercast.models.load.state_record import (
+    FAR_KNOTS,
+    FAR_LANE,
     KNOTS,
     LANES,
-    MIXES,
-    NO_CALIBRATION,
-    NO_KERNEL,
-    NO_LINEAR,
     PEAK_LANE,
 )
 
-_SHARES = np.linspace(0, 1, MIXES).astype(F)
-_LOSS_MEMORY = 0.995  # a sample
-_PEAK_LOSS_MEMORY = 0.992
-_WORST_LOSS = 10.0  # usual losses
-_SHARPNESS = 1.0
-_PRIOR = 6.0  # in favour of the kernel, which needs less history
-_SHIFT_RATE = 0.008
+KERNEL, LINEAR, MEMORY, EXPERTS = range(4)
+
+_SHIFT_RATE = 0.002
 _PEAK_SHIFT_RATE = 0.012
-_WIDENING_RATE = 0.006
+_FAR_SHIFT_RATE = 0.002
+_SHIFT_DAYS = 5.0
+_WIDENING_RATE = 0.004
 _PEAK_WIDENING_RATE = 0.03
+_FAR_WIDENING_RATE = 0.004
+_OWN_WIDENING_RATE = 0.004  # a far lane widens by this much more than the others of its kind
 _WIDENING_MEMORY = 0.999
+_FAR_WIDENING_MEMORY = 0.9999
+_EARLY_BOOST = 3.0
 _MOST_SHIFT = 2.5
 _MOST_WIDENING = 0.7
+_TILTS = (2 * GRID - 1).astype(F)
+_LEVEL_RATES = (1 / np.sqrt(GRID * (1 - GRID))).astype(F)
 
 
 @inner
-def mix(kernel: np.ndarray, linear: np.ndarray, share: F, out: np.ndarray) -> None:
-    known = linear[MIDDLE] == linear[MIDDLE]
-    for level in range(LEVELS):
-        out[level] = (
-            (F(1) - share) * kernel[level] + share * linear[level] if known else kernel[level]
-        )
+def mix(mixed: np.ndarray, other: np.ndarray, share: F) -> None:
+    """Move quantiles towards another expert's by its share, unless that expert has none.
+
+    A small share counts for more at the upper levels and for less at the lower ones. On spiky loads
+    the kernel knows the base load well, but it has few samples of the peaks.
+    """
+    for level in range(LEVELS if other[MIDDLE] == other[MIDDLE] else 0):
+        own = share * (F(1) + (F(1) - share) * (F(1) - share) * _TILTS[level])
+        mixed[level] = (F(1) - own) * mixed[level] + own * other[level]
 
 
 @inner
-def calibrated_logits(state: Any, lane: int, out: np.ndarray) -> None:
-    """Where on the blend each level of GRID is read."""
-    factor = F(math.exp(state.widening[lane]))
+def calibrated_logits(state: Any, lane: int, widening: F, out: np.ndarray) -> None:
+    """Fill `out` with the logit at which each level of GRID is read from the mix."""
+    factor = F(math.exp(widening))
     for level in range(LEVELS):
         out[level] = factor * LOGITS[level] + state.level_shifts[lane, level]
         if level:
@@ -58,99 +67,98 @@ def calibrated_logits(state: Any, lane: int, out: np.ndarray) -> None:
 
 
 @inner
-def score(
-    state: Any, lane: int, kernel: np.ndarray, linear: np.ndarray, value: F, censored: bool
-) -> None:
-    """Learn from one outcome of the two experts' forecasts."""
+def score(state: Any, lane: int, experts: np.ndarray, value: F, censored: bool) -> None:
+    """Learn from one outcome, given experts[expert, level]. An expert's row may be NaN."""
+    mixed, linear, memory = scratch(LEVELS, F), experts[LINEAR], experts[MEMORY]
+    move(mixed, experts[KERNEL])
     state.samples[lane] += 1
     if linear[MIDDLE] == linear[MIDDLE]:
-        _add_losses(state, lane, kernel, linear, value, censored)
-    if state.without & NO_CALIBRATION:
-        return
-    blend, logits, below = scratch(LEVELS, F), scratch(LEVELS, F), scratch(LEVELS, F)
-    mix(kernel, linear, state.linear_share[lane], blend)
-    calibrated_logits(state, lane, logits)
-    tie, passed = F(1e-5) * abs(value), 0  # how many levels lie at or below the value
+        add_losses(state.losses[:], lane, state.samples[lane], (mixed, linear), value, censored)
+        mix(mixed, linear, state.linear_share[lane])
+    if memory[MIDDLE] == memory[MIDDLE]:
+        state.memory_samples[lane] += 1
+        samples = state.memory_samples[lane]
+        add_losses(state.memory_losses[:], lane, samples, (mixed, memory), value, censored)
+        mix(mixed, memory, state.memory_share[lane])
+    if not state.without & NO_CALIBRATION:
+        below = scratch(LEVELS, F)
+        _compare(state, lane, mixed, value, censored, below)
+        _shift(state, lane, below)
+        _widen(state, lane, below[1] - F(GRID[1]) + F(GRID[LEVELS - 2]) - below[LEVELS - 2])
+
+
+@inner
+def _compare(
+    state: Any, lane: int, mixed: np.ndarray, value: F, censored: bool, below: np.ndarray
+) -> None:
+    """Fill `below` with the chance that the outcome lies below each calibrated quantile."""
+    logits = scratch(LEVELS, F)
+    calibrated_logits(state, lane, _widening_at_origin(state, lane), logits)
+    tie, passed = F(1e-5) * abs(value), 0  # `passed` counts the levels at or below the value
     for level in range(LEVELS):
-        quantile = quantile_at(blend, logits[level])
+        quantile = quantile_at(mixed, logits[level])
         if not state.ever_negative:
             quantile = max(quantile, F(0))
         if quantile < value - tie:
             below[level], passed = 0, level + 1
-        elif quantile <= value + tie:  # on an atom the level is right
+        elif quantile <= value + tie:  # a tie is no evidence against the level
             below[level], passed = GRID[level], level + 1
-        elif censored:  # the chance that the outcome, which is above `value`, is below the quantile
+        elif censored:  # the outcome lies somewhere above `value`
             reached = (GRID[passed] + (GRID[passed - 1] if passed else 0)) / 2
             below[level] = (GRID[level] - reached) / (1 - reached)
         else:
             below[level] = 1
-    _calibrate(state, lane, below)
 
 
 @inner
-def _calibrate(state: Any, lane: int, below: np.ndarray) -> None:
-    """Shifts learn slowly and for one lane. The widening learns fast, from all leads together."""
-    peak = lane == PEAK_LANE
-    early_boost = 1 + 4 / (1 + state.samples[lane] / 30)
-    rate = early_boost * (_PEAK_SHIFT_RATE if peak else _SHIFT_RATE)
+def _ring_place(lane: int, day: int) -> tuple[int, int]:
+    """Return where `past_widening` holds a far lane's widening at the midnight before `day`."""
+    start = 0
+    for earlier in range(first_far_lane(lane), lane):
+        start += far_days(earlier)
+    return int(first_far_lane(lane) != FAR_LANE), start + day % far_days(lane)
+
+
+@inner
+def record_widening(state: Any) -> None:
+    """Keep each far lane's widening as it was when today began."""
+    for lane in range(FAR_LANE, LANES):
+        state.past_widening[_ring_place(lane, state.today)] = state.widening[lane]
+
+
+@inner
+def _widening_at_origin(state: Any, lane: int) -> F:
+    """A far forecast is scored with the band that it had, which knew nothing of later days."""
+    if lane < FAR_LANE:
+        return F(state.widening[lane])
+    return F(state.past_widening[_ring_place(lane, state.today - far_days(lane) + 1)])
+
+
+@inner
+def _shift(state: Any, lane: int, below: np.ndarray) -> None:
+    """Shifts learn slowly, and each lane has its own."""
+    rate = _PEAK_SHIFT_RATE if lane == PEAK_LANE else _SHIFT_RATE
+    if lane >= FAR_LANE:
+        # A bias that shows today has passed by the time a long forecast comes true.
+        rate = _FAR_SHIFT_RATE * min(_SHIFT_DAYS / far_days(lane), 1) ** 2
+    rate *= 1 + _EARLY_BOOST / (1 + state.samples[lane] / 30)
     for level in range(LEVELS):
-        level_rate = rate / math.sqrt(GRID[level] * (1 - GRID[level]))
-        shift = state.level_shifts[lane, level] + F(level_rate * (GRID[level] - below[level]))
+        step = F(rate) * _LEVEL_RATES[level] * (F(GRID[level]) - below[level])
+        shift = state.level_shifts[lane, level] + step
         state.level_shifts[lane, level] = clip(shift, F(-_MOST_SHIFT), F(_MOST_SHIFT))
-    missed = below[1] - GRID[1] + GRID[LEVELS - 2] - below[LEVELS - 2]
-    change = F(missed * (_PEAK_WIDENING_RATE if peak else _WIDENING_RATE))
-    for other in range(lane if peak else 0, lane + 1 if peak else KNOTS):
-        widening = F(_WIDENING_MEMORY) * state.widening[other] + change
+
+
+@inner
+def _widen(state: Any, lane: int, excess_misses: F) -> None:
+    """The widening learns fast, from the misses of the 90 % band in all lanes of one kind."""
+    first, end, rate, own, memory = 0, KNOTS, _WIDENING_RATE, 0.0, _WIDENING_MEMORY
+    if lane == PEAK_LANE:
+        first, end, rate = lane, lane + 1, _PEAK_WIDENING_RATE
+    elif lane >= FAR_LANE:
+        first = first_far_lane(lane)
+        end, rate, own = first + FAR_KNOTS, _FAR_WIDENING_RATE, _OWN_WIDENING_RATE
+        memory = _FAR_WIDENING_MEMORY
+    for other in range(first, end):
+        change = excess_misses * (rate + own if other == lane else rate)
+        widening = F(memory * state.widening[other] + change)
         state.widening[other] = clip(widening, F(-_MOST_WIDENING), F(_MOST_WIDENING))
-
-
-@inner
-def _add_losses(
-    state: Any, lane: int, kernel: np.ndarray, linear: np.ndarray, value: F, censored: bool
-) -> None:
-    # Beyond every quantile an outcome adds the same to each loss, so an absurd one is cut short.
-    value = clip(value, min(kernel[0], linear[0]), max(kernel[LEVELS - 1], linear[LEVELS - 1]))
-    memory = _PEAK_LOSS_MEMORY if lane == PEAK_LANE else _LOSS_MEMORY
-    losses, least, usual = scratch(MIXES, F), F(np.inf), np.inf
-    for index in range(MIXES):
-        loss = F(0)
-        for level in range(1, LEVELS - 1):
-            error = value - kernel[level] - _SHARES[index] * (linear[level] - kernel[level])
-            over = F(0) if censored else (F(GRID[level]) - F(1)) * error
-            loss += max(F(GRID[level]) * error, over)
-        losses[index], least, usual = loss, min(least, loss), min(usual, state.losses[lane, index])
-    # One wild forecast must not count against an expert for months.
-    most = least + _WORST_LOSS * max(F(usual / min(state.samples[lane], 1 / (1 - memory))), least)
-    for index in range(MIXES):
-        state.losses[lane, index] = memory * state.losses[lane, index] + min(losses[index], most)
-
-
-@inner
-def reweigh(state: Any) -> None:
-    """Each lane's share of the linear expert: the shares' mean under exp(-excess loss)."""
-    excess = scratch((LANES, MIXES), np.float64)
-    for lane in range(LANES):
-        least = state.losses[lane, 0]
-        for index in range(MIXES):
-            least = min(least, state.losses[lane, index])
-        memory = _PEAK_LOSS_MEMORY if lane == PEAK_LANE else _LOSS_MEMORY
-        evidence = _SHARPNESS * min(state.samples[lane], 1 / (1 - memory))
-        for index in range(MIXES):
-            ratio = (state.losses[lane, index] + 1e-200) / (least + 1e-200)
-            excess[lane, index] = evidence * min(ratio - 1, 10)
-    for lane in range(LANES):
-        before = lane if lane == PEAK_LANE else max(lane - 1, 0)
-        after = lane if lane == PEAK_LANE else min(lane + 1, KNOTS - 1)
-        least, total, share = math.inf, 0.0, 0.0
-        costs = scratch(MIXES, np.float64)
-        for index in range(MIXES):
-            costs[index] = excess[lane, index] + (excess[before, index] + excess[after, index]) / 2
-            costs[index] += _PRIOR * _SHARES[index] / (1 + state.samples[lane] / 5)
-            least = min(least, costs[index])
-        for index in range(MIXES):
-            weight = math.exp(least - costs[index])
-            total, share = total + weight, share + weight * _SHARES[index]
-        share = (
-            1 if state.without & NO_KERNEL else 0 if state.without & NO_LINEAR else share / total
-        )
-        state.linear_share[lane] = share if state.samples[lane] else 0

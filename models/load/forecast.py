@@ -1,18 +1,28 @@
-"""Forecasts from a model. They change nothing, so state depends on the readings alone."""
+"""Make forecasts. They change nothing in the model, so its state depends on the readings alone."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.compiling.arrays import scratch, view
-from metercast.models.compiling.jit import compiled, inner
+from metercast.models.compiling.arrays import move, scratch, view
+from metercast.models.compiling.jit import compiled, inlined, inner
 from metercast.models.core.floats import F, clip, fill
 from metercast.models.core.level_grid import LEVELS, MIDDLE, bracket, mean_of, quantile_at
 from metercast.models.core.simd_median import median_path
-from metercast.models.load import blend, kernel_expert, linear_expert, peak
-from metercast.models.load.layout import ANALOG_DAYS, PEAK_LANE, Model
-from metercast.models.load.leads import between_knots
-from metercast.models.load.timeline import OUTLOOK, Timeline, new_timeline, timeline_size
+from metercast.models.load import blend, kernel_expert, linear_expert, memory_expert, peak
+from metercast.models.load.layout import Model, day_of
+from metercast.models.load.leads import between_lanes
+from metercast.models.load.state_record import ANALOG_DAYS, PEAK_LANE
+from metercast.models.load.timeline import (
+    IRRADIANCE,
+    MEMORY_LOCATION,
+    MEMORY_SCALE,
+    OUTLOOK,
+    Timeline,
+    new_timeline,
+    timeline_size,
+)
+from metercast.models.load.weather_terms import is_forecast
 
 _FURTHEST_START = 14  # days after today; a later forecast is made for the same weekday before that
 _SMALLEST, _LARGEST = 1e-25, 1e17
@@ -32,7 +42,7 @@ def logits_of(levels: tuple[float, ...] | list[float]) -> np.ndarray:
 
 @compiled
 def scratch_size(period: int, steps: int) -> int:
-    """Floats of work space for learning, and for forecasts of so many steps or of a peak."""
+    """Return the floats of work space for learning, and for forecasts of up to so many steps."""
     days = _FURTHEST_START + 3 + 2 * steps // period  # a step may skip a slot
     return timeline_size(period, days) + (max(steps, 2 * period) + 2) * _STEP_FLOATS
 
@@ -53,23 +63,9 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
     paths = view(work, 8 * steps * LEVELS, ((steps + 1) * (len(out) > levels), ANALOG_DAYS), F)
     kernel_expert.predict(model, line, anchor, request.positions, by_kernel, paths)
     linear_expert.predict(model, line, anchor, request.positions, by_linear)
-
-    state, floor = model.state, _floor(model)
-    logits, mixed = scratch(LEVELS, F), scratch(LEVELS, F)
-    belows, shares, nearest = scratch(LEVELS, np.uint64), scratch(LEVELS, F), -1
-    for step in range(steps):
-        knot, share = between_knots(state.period, max(request.positions[step] - anchor, 1))
-        near, far = state.linear_share[knot], state.linear_share[knot + 1]
-        final = by_linear[step]
-        blend.mix(by_kernel[step], final, near + share * (far - near), mixed)
-        if nearest != knot + (share > 0.5):
-            nearest = knot + int(share > 0.5)
-            blend.calibrated_logits(state, nearest, logits)
-            for level in range(LEVELS):
-                belows[level], shares[level] = bracket(logits[level])
-        for level in range(LEVELS):
-            low, high = mixed[belows[level]], mixed[belows[level] + np.uint64(1)]
-            final[level] = low + shares[level] * (high - low)
+    memory_expert.lay_out(model, line)
+    _blend(model, line, anchor, request.positions, by_kernel, by_linear)
+    floor = _floor(model)
     _interpolate(by_linear, request.logits, floor, out)
     if len(paths):
         _path(by_kernel, by_linear, paths, floor, out[levels])
@@ -78,6 +74,47 @@ def forecast(model: Model, request: Request, work: np.ndarray, out: np.ndarray) 
 
 
 @inner
+def _blend(
+    model: Model,
+    line: Timeline,
+    anchor: int,
+    targets: np.ndarray,
+    by_kernel: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mix the experts and calibrate. out[step, level of GRID] starts as the linear expert's."""
+    state, mixed, by_memory = model.state, scratch(LEVELS, F), scratch(LEVELS, F)
+    shape, logits, shares = scratch(LEVELS, F), scratch(LEVELS, F), scratch(LEVELS, F)
+    belows, calibrated_lane, shape_day = scratch(LEVELS, np.uint64), -1, -1
+    for step in range(len(targets)):
+        lead, index = max(targets[step] - anchor, 1), max(targets[step] - line.origin, line.today)
+        earlier, later, share = between_lanes(state.period, lead, is_forecast(line, index))
+        final, location = out[step], line.rows[MEMORY_LOCATION, index]
+        move(mixed, by_kernel[step])
+        blend.mix(mixed, final, _share_at(state.linear_share[:], earlier, later, share))
+        if location == location:
+            if shape_day != day_of(targets[step], state.period):
+                shape_day = day_of(targets[step], state.period)
+                memory_expert.shape_on(model, shape_day, shape)
+            memory_expert.quantiles(location, line.rows[MEMORY_SCALE, index], shape, by_memory)
+            blend.mix(mixed, by_memory, _share_at(state.memory_share[:], earlier, later, share))
+        if calibrated_lane != (later if share > 0.5 else earlier):
+            calibrated_lane = later if share > 0.5 else earlier
+            blend.calibrated_logits(state, calibrated_lane, state.widening[calibrated_lane], logits)
+            for level in range(LEVELS):
+                belows[level], shares[level] = bracket(logits[level])
+        for level in range(LEVELS):
+            low, high = mixed[belows[level]], mixed[belows[level] + np.uint64(1)]
+            final[level] = low + shares[level] * (high - low)
+
+
+@inner
+def _share_at(by_lane: np.ndarray, earlier: int, later: int, share: F) -> F:
+    near, far = by_lane[np.uint64(earlier)], by_lane[np.uint64(later)]
+    return near + share * (far - near)
+
+
+@inlined
 def trajectories(work: np.ndarray, steps: int) -> np.ndarray:
     """Return the past trajectories that the last `forecast` with an L1-median row left in `work`.
 
@@ -97,10 +134,10 @@ def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndar
     anchor, day = _lay_out(model, request, line), request.positions[0] // state.period
     experts, final = scratch((2, LEVELS), F), scratch(LEVELS, F)
     guide = peak.guide_of(model, line, anchor, day)
-    if day < state.today or not peak.predict(model, line, day, guide, experts):
+    if day < state.today or not peak.predict(model, line, anchor, day, guide, experts):
         peak.guess(model, experts)
-    blend.mix(experts[0], experts[1], state.linear_share[PEAK_LANE], experts[0])
-    blend.calibrated_logits(state, PEAK_LANE, final)
+    blend.mix(experts[0], experts[1], state.linear_share[PEAK_LANE])
+    blend.calibrated_logits(state, PEAK_LANE, state.widening[PEAK_LANE], final)
     for level in range(LEVELS):
         final[level] = quantile_at(experts[0], final[level])
     single = view(final, 0, (1, LEVELS), F)
@@ -109,7 +146,7 @@ def forecast_peak(model: Model, request: Request, work: np.ndarray, out: np.ndar
 
 @inner
 def _interpolate(grid: np.ndarray, logits: np.ndarray, floor: F, out: np.ndarray) -> None:
-    """From grid[step, level of GRID] to out[level, step]. Not even rounding may cross them."""
+    """Fill out[level, step] from grid[step, level of GRID], so that no two levels cross."""
     for level in range(len(logits)):
         below, share = bracket(logits[level])
         row, under = out[level], out[max(level - 1, 0)]
@@ -122,7 +159,7 @@ def _interpolate(grid: np.ndarray, logits: np.ndarray, floor: F, out: np.ndarray
 
 @inner
 def _clean(value: F, least: F) -> F:
-    """The floors that guard divisions leave dust where the answer is zero."""
+    """Bound a value, and round off the tiny remainders that guarded divisions leave of a zero."""
     return clip(value if abs(value) > F(_SMALLEST) else F(0), least, F(_LARGEST))
 
 
@@ -139,9 +176,11 @@ def _move_back_by_weeks(model: Model, positions: np.ndarray) -> int:
 
 @inner
 def _lay_out(model: Model, request: Request, line: Timeline) -> int:
-    """Returns the anchor: the position of the last reading that may be used."""
+    """Fill the timeline, and return the anchor: the position of the last usable reading."""
     for step in range(min(len(request.positions), len(request.outlook))):
         line.rows[OUTLOOK, request.positions[step] - line.origin] = request.outlook[step]
+    for step in range(min(len(request.positions), len(request.irradiance))):
+        line.rows[IRRADIANCE, request.positions[step] - line.origin] = request.irradiance[step]
     anchor = min(model.state.last, request.positions[0] - 1)
     linear_expert.lay_out(model, line, anchor, anchor)
     return anchor
@@ -156,7 +195,7 @@ def _floor(model: Model) -> F:
 def _path(
     by_kernel: np.ndarray, final: np.ndarray, paths: np.ndarray, floor: F, out: np.ndarray
 ) -> None:
-    """The L1-median of the trajectories, each moved and scaled as the blend moved the kernel."""
+    """Fill in the L1-median of the trajectories, moved and scaled as the blend moved the kernel."""
     weights, seen = paths[len(out)], scratch(ANALOG_DAYS, F)
     fill(seen, 0)
     for step in range(len(out)):

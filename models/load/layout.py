@@ -1,7 +1,7 @@
-"""One meter's model is one flat buffer: a fixed record, then tables with a size per slot.
+"""One meter's model is one flat buffer: a fixed record, then tables by slot and by hour.
 
 Time is a *position*: the number of intervals since midnight on 1 January 1970 by the meter's wall
-clock. Position // period is the local day and position % period the slot within it.
+clock. Position // period is the local day, and position % period is the *slot* within it.
 """
 
 import math
@@ -12,100 +12,64 @@ import numpy as np
 
 from metercast.models.compiling.arrays import view
 from metercast.models.compiling.jit import compiled, inlined, inner
-from metercast.models.core.floats import SAMPLE_SIZE
-from metercast.models.core.level_grid import GRID, LEVELS
+from metercast.models.core.level_grid import GRID
 from metercast.models.load.calendar import HOLIDAY, USUAL_WEEKEND
+from metercast.models.load.hours import HOURS
+from metercast.models.load.state_record import COLUMNS as COLUMNS
+from metercast.models.load.state_record import KNOTS, STATE, triangle
 
 MAX_PERIOD = 1440
 WARM_UP_DAYS = 7
-ANALOG_DAYS = SAMPLE_SIZE  # how far back the kernel expert looks
-COLUMNS = ANALOG_DAYS + 4  # days of history: an analog has a past of its own
 BASELINE_DAYS = 10  # closed days whose baseline is kept
-BLOCKS = 8  # parts of a day in a temperature curve
-
-# What depends on the lead is learned at KNOTS leads from one step to one day. The blend has a
-# further lane for the daily peak.
-KNOTS = 7
-PEAK_LANE = KNOTS
-LANES = KNOTS + 1
-MIXES = 6  # shares of the linear expert whose losses are tracked
-
-BASELINE_TERMS = 15
-CORRECTION_TERMS = 12
-
-
-def _triangle(terms: int) -> int:
-    return (terms + 1) * (terms + 2) // 2
-
+WEATHER_TERMS = 17
+ANCHORS = 20  # of the long memory, evenly spaced around the year
+SHAPE_BINS = 24
 
 # Parts of the model that the accuracy benchmark switches off, as bits of `without`.
-NO_KERNEL, NO_LINEAR, NO_CALIBRATION, NO_CORRECTION, NO_RESCALING, NO_COMPLETION = (
-    1 << bit for bit in range(6)
-)
-
-STATE = np.dtype(
-    [
-        ("period", "i8"),  # intervals a day
-        ("without", "i8"),
-        ("readings", "i8"),  # learned so far
-        ("days", "i8"),  # closed days that had readings
-        ("today", "i8"),  # the open day, held in column 0 of the history
-        ("last", "i8"),  # position of the newest reading
-        ("last_value", "f8"),
-        ("scale", "f8"),  # running mean of |value|
-        ("largest", "f8"),  # |value|
-        ("suspect", "f8"),  # the last |value| refused as absurd
-        ("suspect_at", "i8"),
-        ("ever_negative", "i8"),
-        ("ever_censored", "i8"),
-        ("last_censored_day", "i8"),
-        ("survival", "f8", (3, 32)),  # Kaplan-Meier state
-        # Temperature and calendar
-        ("fast_temperature", "f4"),  # smoothed over hours, at the start of today; NaN if unknown
-        ("slow_temperature", "f4"),  # and over a day
-        ("outlook_share", "f4"),  # of recent readings whose temperature was known ahead
-        ("sensitivity", "f4"),  # change of load per °C, in units of its unexplained spread
-        ("weekday_gaps", "f4", (7, 7)),  # difference between two weekdays, in the same units
-        ("curves", "f4", (BLOCKS, COLUMNS)),  # smoothed temperature [part of day, age]
-        # The linear expert's second stage, a column for each knot
-        ("correction_moments", "f4", (_triangle(CORRECTION_TERMS), KNOTS)),
-        ("correction", "f4", (CORRECTION_TERMS, KNOTS)),
-        ("standard_quantiles", "f4", (KNOTS, LEVELS)),
-        # The blend, a row for each lane
-        ("losses", "f8", (LANES, MIXES)),
-        ("samples", "f4", LANES),
-        ("linear_share", "f4", LANES),
-        ("level_shifts", "f4", (LANES, LEVELS)),  # in logits
-        ("widening", "f4", LANES),  # log of a factor on the logits
-        # Daily peaks, by age
-        ("peaks", "f4", COLUMNS),
-        ("peak_guides", "f4", COLUMNS),  # the linear expert's peak, as seen from midnight
-        ("peak_seen", "f4", COLUMNS),  # share of the day that had readings
-        ("peak_censored", "u1", COLUMNS),
-    ],
-    align=True,
-)
-_STATE_BYTES = STATE.itemsize
+(
+    NO_KERNEL,
+    NO_LINEAR,
+    NO_CALIBRATION,
+    NO_CORRECTION,
+    NO_RESCALING,
+    NO_COMPLETION,
+    NO_MEMORY,
+    FIXED_BANDWIDTH,  # a = 0 in the long memory
+    NO_SUN,
+    NO_REGIMES,
+) = (1 << bit for bit in range(10))
 
 # The first row of each table in `Model.slots`.
 (
-    PROFILE,  # smoothed value of the slot
+    PROFILE,  # the baseline on an average weekday in the usual weather
+    LEVEL,  # the slot's recent load, less the calendar's effect
+    SLOW_GAP,  # a longer mean of the load, less the level, in the same weather
     SPREAD,  # mean absolute error of the baseline
     SEEN,  # readings that the baseline has learned
-    WEIGHT,  # their total weight, after forgetting
     EXPECTED,  # today's temperatures, as a forecast would have had them
     OBSERVED,  # the latest temperature known for the slot
+    EXPECTED_IRRADIANCE,  # today's, as forecast at midnight
+    OBSERVED_IRRADIANCE,  # today's
+    SUN_SPREAD,  # mean size of the departure of the sun's effect from the usual one
+    CLEAR_SKY,  # the reading on a clear day; NaN unless the meter exports
+    WITHIN_HOUR,  # the profile, less its mean in that hour
+    ANOMALY,  # two means of the load less the remembered one: over days
+    LASTING_ANOMALY,  # and over weeks
+    YESTERDAY_BY_WEATHER,  # how far the weather moved yesterday's baseline
     JUMPS,  # mean change of the residual from the slot before
-    ERRORS,  # mean absolute error of the linear expert, a row for each knot
+    ERRORS,  # mean absolute error of the linear expert, a row for each near knot
+    USUAL_EFFECTS,  # recent mean effect of the temperature, and of the sun
+    WEEKDAYS,  # the effect of each weekday, from Monday on
+    HOLIDAY_EFFECT,  # what a public holiday adds to the effect of the weekend's last day
     BASELINES,  # of the closed days, oldest first
-    COEFFICIENTS,
-    MEANS,
-    MOMENTS,
-    _ROWS,
-) = accumulate(
-    [1] * 7 + [KNOTS, BASELINE_DAYS, BASELINE_TERMS, BASELINE_TERMS + 1, _triangle(BASELINE_TERMS)],
-    initial=0,
+    _SLOT_ROWS,
+) = accumulate([1] * 16 + [KNOTS, 2, 7, 1, BASELINE_DAYS], initial=0)
+
+# The first row of each table in `Model.hours`. They make up the weather regression.
+INTERCEPTS, SLOPES, TERM_MEANS, WEATHER_MOMENTS, _HOUR_ROWS = accumulate(
+    [2, WEATHER_TERMS, WEATHER_TERMS, triangle(WEATHER_TERMS)], initial=0
 )
+_STATE_BYTES = STATE.itemsize
 
 
 class Model(NamedTuple):
@@ -115,68 +79,90 @@ class Model(NamedTuple):
     values: np.ndarray  # float32, NaN where there is no reading
     censored: np.ndarray  # uint8
     slots: np.ndarray  # float32 [row, slot]
+    hours: np.ndarray  # float32 [row, hour]
+    seasons: np.ndarray  # float32 [anchor, sum]: the long memory
     holidays: np.ndarray  # the table of calendar.py, of any length; shared, and not in the buffer
 
 
-@compiled
+@inner
+def _offsets(period: int) -> tuple[int, int, int, int, int]:
+    """Return where the slots, the hours, the seasons and the flags begin, and the total size."""
+    hours = min(period, HOURS)
+    slots_at = _STATE_BYTES + 4 * period * COLUMNS
+    hours_at = slots_at + 4 * _SLOT_ROWS * period
+    seasons_at = hours_at + 4 * _HOUR_ROWS * hours
+    flags_at = seasons_at + 4 * ANCHORS * (3 * hours + SHAPE_BINS)
+    return slots_at, hours_at, seasons_at, flags_at, flags_at + period * COLUMNS
+
+
 def buffer_size(period: int) -> int:
-    return _STATE_BYTES + period * (5 * COLUMNS + 4 * _ROWS)
+    return _offsets(period)[-1]
 
 
 def new_buffer(period: int) -> np.ndarray:
-    """An empty model for readings that come `period` times a day."""
+    """Return an empty model for readings that come `period` times a day."""
     buffer = np.zeros(buffer_size(period), np.uint8)
     state = header(buffer)
     state["period"] = period
-    for name in ("fast_temperature", "slow_temperature", "curves", "peaks", "peak_guides"):
+    for name in ("fast", "slow", "spell"):
+        state[f"{name}_temperature"] = np.nan
+    for name in ("recent_irradiance", "curves", "peaks", "peak_guides", "day_levels", "midnights"):
         state[name] = np.nan
+    state["growth"] = state["past_growth"] = state["regime_factors"] = 1
+    state["error_growth"] = 1.15
     state["standard_quantiles"] = 0.72 * np.log(GRID / (1 - GRID))  # logistic, with mean |z| of 1
-    tables(buffer)["values"][:] = np.nan
-    slots = tables(buffer)["slots"]
-    slots[[PROFILE, EXPECTED, OBSERVED]] = slots[BASELINES:COEFFICIENTS] = np.nan
-    slots[JUMPS:BASELINES] = 1
+    own = tables(buffer)
+    own["values"][:] = own["hours"][TERM_MEANS:WEATHER_MOMENTS] = own["slots"][BASELINES:] = np.nan
+    own["slots"][[PROFILE, LEVEL, CLEAR_SKY]] = own["slots"][EXPECTED:SUN_SPREAD] = np.nan
+    own["slots"][JUMPS:USUAL_EFFECTS] = 1
     return buffer
 
 
 def tables(buffer: np.ndarray) -> dict[str, np.ndarray]:
-    """Views of everything in a buffer, for use from Python. Stored state is made of these."""
+    """Return views of everything in a buffer, for use from Python."""
     period = int(header(buffer)["period"])
-    cells = period * COLUMNS
-    floats = buffer[_STATE_BYTES:-cells].view(np.float32)
+    slots_at, hours_at, seasons_at, flags_at, _ = _offsets(period)
     return {
         "state": buffer[:_STATE_BYTES].view(STATE),
-        "values": floats[:cells].reshape(period, COLUMNS),
-        "slots": floats[cells:].reshape(_ROWS, period),
-        "censored": buffer[-cells:].reshape(period, COLUMNS),
+        "values": buffer[_STATE_BYTES:slots_at].view(np.float32).reshape(period, COLUMNS),
+        "slots": buffer[slots_at:hours_at].view(np.float32).reshape(_SLOT_ROWS, period),
+        "hours": buffer[hours_at:seasons_at].view(np.float32).reshape(_HOUR_ROWS, -1),
+        "seasons": buffer[seasons_at:flags_at].view(np.float32).reshape(ANCHORS, -1),
+        "censored": buffer[flags_at:].reshape(period, COLUMNS),
     }
 
 
 def header(buffer: np.ndarray) -> Any:
-    """The STATE record of a buffer, for use from Python."""
+    """Return the STATE record of a buffer, for use from Python."""
     return buffer[:_STATE_BYTES].view(STATE)[0]
 
 
 @inlined
 def open_model(buffer: np.ndarray | int, holidays: np.ndarray) -> Model:
-    """Views of a buffer, or of the one at an address."""
+    """Return views of a buffer, or of the one at an address."""
     state = view(buffer, 0, (1,), STATE)[0]
-    period = state.period
-    slots_at = _STATE_BYTES + 4 * period * COLUMNS
-    values = view(buffer, _STATE_BYTES, (period, COLUMNS), np.float32)
-    slots = view(buffer, slots_at, (_ROWS, period), np.float32)
-    censored = view(buffer, slots_at + 4 * period * _ROWS, (period, COLUMNS), np.uint8)
-    return Model(state, values, censored, slots, holidays)
+    period, hours = state.period, min(state.period, HOURS)
+    slots_at, hours_at, seasons_at, flags_at, _ = _offsets(period)
+    return Model(
+        state,
+        view(buffer, _STATE_BYTES, (period, COLUMNS), np.float32),
+        view(buffer, flags_at, (period, COLUMNS), np.uint8),
+        view(buffer, slots_at, (_SLOT_ROWS, period), np.float32),
+        view(buffer, hours_at, (_HOUR_ROWS, hours), np.float32),
+        view(buffer, seasons_at, (ANCHORS, 3 * hours + SHAPE_BINS), np.float32),
+        holidays,
+    )
 
 
 @inner
 def day_of(position: int, period: int) -> int:
-    """position // period, without the slow division of 64-bit integers."""
+    """Return position // period, without the slow division of 64-bit integers."""
     return math.floor((position + 0.5) / period)
 
 
 @inner
 def locate(model: Model, position: int) -> tuple[int, int]:
-    """The slot and the age in days of a position. The age is negative after today."""
+    """Return the slot and the age in days of a position. The age is negative after today."""
     day = day_of(position, model.state.period)
     return position - day * model.state.period, model.state.today - day
 
@@ -190,19 +176,29 @@ def value_at(model: Model, position: int) -> np.float32:
 @inner
 def rest_days(model: Model, day: int) -> int:
     """Return the weekend of the week of `day`, with a bit for each weekday; Monday is bit 0."""
-    stated = model.holidays[day] >> 1 if 0 <= day < len(model.holidays) else 0
-    return np.int64(stated) if stated else np.int64(USUAL_WEEKEND)
+    stated = np.int64(model.holidays[day]) >> 1 if 0 <= day < len(model.holidays) else 0
+    return int(stated) if stated else USUAL_WEEKEND
+
+
+@inner
+def is_holiday(model: Model, day: int) -> bool:
+    return 0 <= day < len(model.holidays) and model.holidays[day] & HOLIDAY != 0
 
 
 @inner
 def kind_of(model: Model, day: int) -> int:
     """Return the weekday; Monday is 0. A public holiday counts as the last day of the weekend."""
-    if not (0 <= day < len(model.holidays) and model.holidays[day] & HOLIDAY):
+    if not is_holiday(model, day):
         return (day + 3) % 7
     weekend, kind = rest_days(model, day), 6
     while not weekend >> kind & 1:
         kind -= 1
     return kind
+
+
+@inner
+def is_rest_day(model: Model, day: int) -> bool:
+    return rest_days(model, day) >> kind_of(model, day) & 1 != 0
 
 
 @inner

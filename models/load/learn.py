@@ -4,16 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metercast.models.compiling.arrays import move, view
 from metercast.models.compiling.jit import inner
 from metercast.models.core.absurd import is_absurd
 from metercast.models.core.survival import km_decay, km_update
-from metercast.models.load.daily_update import close_day
-from metercast.models.load.layout import COLUMNS, EXPECTED, OBSERVED, Model, day_of, locate
+from metercast.models.load.daily_update import SURVIVAL_DECAY, close_day
+from metercast.models.load.layout import (
+    COLUMNS,
+    EXPECTED,
+    EXPECTED_IRRADIANCE,
+    OBSERVED,
+    OBSERVED_IRRADIANCE,
+    Model,
+    day_of,
+    locate,
+)
 
 _SCALE_DAYS = 14
 _SCALE_CLIP = 20.0  # one absurd reading may count this many times the scale
-_SURVIVAL_DECAY = 0.99  # a day
 
 
 class Reading(NamedTuple):
@@ -57,13 +64,14 @@ def learn(model: Model, reading: Reading, work: np.ndarray) -> bool:
         km_update(state.survival, value, reading.censored, 1.0)
     if age == 0:
         _note_temperature(model, slot, reading)
+        _note_irradiance(model, slot, reading)
         _move_to(model, day + (slot == state.period - 1), work)
     return True
 
 
 @inner
 def is_known(model: Model, position: int, value: float, censored: bool) -> bool:
-    """Whether the model holds this very reading already."""
+    """Return whether the model holds this very reading already."""
     slot, age = locate(model, position)
     if not 0 <= age < COLUMNS:
         return False
@@ -108,7 +116,7 @@ def _note_censoring(model: Model, day: int) -> None:
     if not state.ever_censored:
         state.ever_censored, state.last_censored_day = 1, day
         for age in range(COLUMNS - 1, -1, -1):
-            km_decay(state.survival, _SURVIVAL_DECAY)
+            km_decay(state.survival, SURVIVAL_DECAY)
             for slot in range(state.period):
                 if not (np.isnan(model.values[slot, age]) or model.censored[slot, age]):
                     km_update(state.survival, np.float64(model.values[slot, age]), False, 1.0)
@@ -128,29 +136,15 @@ def _note_temperature(model: Model, slot: int, reading: Reading) -> None:
 
 
 @inner
+def _note_irradiance(model: Model, slot: int, reading: Reading) -> None:
+    model.slots[EXPECTED_IRRADIANCE, slot] = reading.expected_irradiance
+    model.slots[OBSERVED_IRRADIANCE, slot] = reading.observed_irradiance
+
+
+@inner
 def _move_to(model: Model, day: int, work: np.ndarray) -> None:
     """Close days until `day` is the open one."""
     state = model.state
     for _ in range(min(day - state.today, COLUMNS)):
         close_day(model, work)
-        _age(model.values, np.nan)
-        _age(model.censored, 0)
-        _age(state.curves[:], np.nan)
-        for table in (state.peaks[:], state.peak_guides[:], state.peak_seen[:]):
-            move(table[1:], table)
-            table[0] = np.nan
-        move(state.peak_censored[1:], state.peak_censored[:])
-        state.peak_censored[0] = 0
-        if state.ever_censored:
-            km_decay(state.survival, _SURVIVAL_DECAY)
-        state.today += 1
     state.today = max(state.today, day)
-
-
-@inner
-def _age(history: np.ndarray, empty: float) -> None:
-    """Move every row of a table along by one day."""
-    cells = view(history, 0, (history.size,), history.dtype)
-    move(cells[1:], cells)
-    for row in range(len(history)):
-        history[row, 0] = empty

@@ -1,4 +1,4 @@
-"""From the analogs' weights to quantiles of what followed them, for a block of steps."""
+"""Turn the analogs' weights into quantiles of what followed them, for a block of steps."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,8 @@ from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_lev
 from metercast.models.core.level_grid import LEVELS
 from metercast.models.core.survival import km_mean_above
 from metercast.models.load.analogs import UNSHIFTED, knee_of, past_values
-from metercast.models.load.layout import (
-    ANALOG_DAYS,
-    COLUMNS,
-    Model,
-    has_censoring,
-    locate,
-    value_at,
-)
+from metercast.models.load.layout import COLUMNS, Model, has_censoring, locate, value_at
+from metercast.models.load.state_record import ANALOG_DAYS
 
 MOST_STEPS = 9
 _ROWS = MOST_STEPS + 3  # the steps, a neighbour on each side, and the latest readings
@@ -29,6 +23,8 @@ _TAIL = 10.0  # times the central band plus the meter's scale
 
 
 class StepBlock(NamedTuple):
+    """Steps of a forecast that share their analogs' weights."""
+
     anchor: int
     first: int  # position
     stride: int  # between its steps, and from a step to its neighbours
@@ -43,6 +39,7 @@ def read_out(
     block: StepBlock,
     weights: np.ndarray,
     growth: np.ndarray,
+    factors: np.ndarray,
     out: np.ndarray,
     paths: np.ndarray,
 ) -> None:
@@ -60,7 +57,7 @@ def read_out(
         code, weight, share, grown = codes[row], used[row], weights[shift], growth[shift]
         count = F(0)
         for k in range(ANALOG_DAYS):
-            values[k] += abs(values[k]) * grown[k]
+            values[k] = (values[k] + abs(values[k]) * grown[k]) * factors[k]
             code[k] = encode(values[k], inverse_knee)
             weight[k] = share[k] if values[k] == values[k] else F(0)
             count += F(1) if values[k] == values[k] else F(0)
@@ -128,7 +125,7 @@ def _past_flags(model: Model, position: int, flags: np.ndarray, values: np.ndarr
 def _latest(
     model: Model, anchor: int, codes: np.ndarray, weights: np.ndarray, flags: np.ndarray
 ) -> None:
-    """A sample of the latest readings, with a total weight of 1."""
+    """Fill in a sample of the latest readings, with a total weight of 1."""
     stride, inverse_knee, n = max(model.state.period // _LATEST, 1), invert(knee_of(model)), 0
     fill(codes, MISSING)
     fill(weights, 0)

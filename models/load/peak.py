@@ -15,17 +15,10 @@ from metercast.models.core.floats import F, encode, fill, invert, mean, or_zero
 from metercast.models.core.histogram import BINS, CELLS, FOUND, add_up, find_levels, span, to_values
 from metercast.models.core.level_grid import GRID, LEVELS, MIDDLE
 from metercast.models.core.simd_weights import laplace_weight
-from metercast.models.load import costs, linear_expert
+from metercast.models.load import after_change, costs, linear_expert
 from metercast.models.load.analogs import knee_of, standardise
-from metercast.models.load.layout import (
-    ANALOG_DAYS,
-    BASELINE_DAYS,
-    BLOCKS,
-    NO_COMPLETION,
-    PEAK_LANE,
-    Model,
-    kind_of,
-)
+from metercast.models.load.layout import BASELINE_DAYS, NO_COMPLETION, Model, kind_of
+from metercast.models.load.state_record import ANALOG_DAYS, BLOCKS, PEAK_LANE
 from metercast.models.load.timeline import BASELINE, Timeline
 
 _AGE_POWER = 1.2
@@ -34,6 +27,7 @@ _YESTERDAY_COST = 0.4
 _WEEK_COST = 0.4
 _CALENDAR_SHARE = 0.6
 _TEMPERATURE_SHARE = 0.7
+_SUN_SHARE = 0.5
 _WIDE_SHARE = 0.5  # of the costs, for the second expert
 _WIDE_AGE_POWER = 0.6
 _GUIDE_LEVEL = MIDDLE + 1
@@ -44,6 +38,7 @@ _CHUNK = 48
 
 @inner
 def guide_of(model: Model, line: Timeline, anchor: int, day: int) -> F:
+    """Return a day's guide: the highest upper quartile that the linear expert gives its steps."""
     period, highest = model.state.period, F(np.nan)
     targets, quantiles = scratch(_CHUNK, np.int64), scratch((_CHUNK, LEVELS), F)
     for first in range(0, period, _CHUNK):
@@ -58,7 +53,7 @@ def guide_of(model: Model, line: Timeline, anchor: int, day: int) -> F:
 
 
 @inner
-def predict(model: Model, line: Timeline, day: int, guide: F, out: np.ndarray) -> bool:
+def predict(model: Model, line: Timeline, anchor: int, day: int, guide: F, out: np.ndarray) -> bool:
     """Fill out[expert, level of GRID] for today or a later day, if there are enough past peaks."""
     state, knee = model.state, knee_of(model)
     ahead = min(day - state.today, ANALOG_DAYS)
@@ -70,10 +65,12 @@ def predict(model: Model, line: Timeline, day: int, guide: F, out: np.ndarray) -
     flags, narrowing = scratch(ANALOG_DAYS, np.uint8), scratch(ANALOG_DAYS, F)
     fixed, found, censoring = scratch(ANALOG_DAYS, F), 0, False
     costs.arrivals(model, narrowing, fixed)
+    factors = scratch(ANALOG_DAYS, F)
+    after_change.rescale_analogs(model, anchor, day, factors, fixed)
     for k in range(ANALOG_DAYS):
         age = max(k + 1 - ahead, 0)  # the open day, of age 0, has no peak yet
-        peaks[k], flags[k] = state.peaks[age], state.peak_censored[age]
-        guides[k] = guide - state.peak_guides[age]
+        peaks[k], flags[k] = state.peaks[age] * factors[k], state.peak_censored[age]
+        guides[k] = guide - state.peak_guides[age] * factors[k]
         if peaks[k] == peaks[k]:
             fixed[k] += F(1) - state.peak_seen[age]
             found, censoring = found + 1, censoring or flags[k] != 0
@@ -100,7 +97,7 @@ def predict(model: Model, line: Timeline, day: int, guide: F, out: np.ndarray) -
 
 @inner
 def guess(model: Model, out: np.ndarray) -> None:
-    """For a meter's first days: a wide band about its highest reading so far."""
+    """Give a meter in its first days a wide band about its highest reading so far."""
     highest, lowest = F(model.state.last_value), F(model.state.last_value)
     for slot in range(model.state.period):
         for value in model.values[slot, : 2 * _FEW]:
@@ -124,6 +121,7 @@ def _costs(
     for block in range(BLOCKS):
         position = day * period + costs.block_middle(period, block)
         costs.add_temperature_cost(model, line, position, F(_TEMPERATURE_SHARE / BLOCKS), out)
+        costs.add_sun_cost(model, line, position, F(_SUN_SHARE / BLOCKS), out)
     sums, counts = scratch(ANALOG_DAYS, F), scratch(ANALOG_DAYS, F)
     for days, cost in ((1, _YESTERDAY_COST), (7, _WEEK_COST)):
         fill(sums, 0)
@@ -165,7 +163,7 @@ def record_today(model: Model, line: Timeline, guide: F) -> None:
 
 @inner
 def _donor(model: Model) -> int:
-    """The age of the recent day that is nearest on today's readings and has the missing ones."""
+    """Return the age of the recent day that is most like today and has its missing readings."""
     state, best, least = model.state, 0, math.inf
     kind, inverse_knee = kind_of(model, state.today), invert(knee_of(model))
     days = BASELINE_DAYS if state.linear_share[PEAK_LANE - 1] > 0.5 else _DONOR_DAYS

@@ -14,7 +14,7 @@ from metercast.models.load.day_figures import day_scratch_size, forecast_day, sc
 from metercast.models.load.forecast import Request, forecast, forecast_peak, scratch_size
 from metercast.models.load.layout import Model, day_of, header, open_model
 from metercast.models.load.learn import Reading, learn
-from metercast.models.load.stored import from_arrays, to_arrays
+from metercast.models.load.stored import from_pickled, to_pickled
 
 PEAK = -1  # a figure of the day, beside ENERGY and TROUGH
 _ERRORS_BYTES = DAY_ERRORS.itemsize
@@ -36,10 +36,10 @@ class SingleModel:
         self._parts()["weather"][:] = np.nan
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"model": to_arrays(self.buffer), "foreseen": self.foreseen, **self._parts()}
+        return {"model": to_pickled(self.buffer), "foreseen": self.foreseen, **self._parts()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        SingleModel.__init__(self, from_arrays(state["model"]), state["foreseen"])
+        SingleModel.__init__(self, from_pickled(*state["model"]), state["foreseen"])
         for name, part in self._parts().items():
             part[...] = state[name]
 

@@ -1,8 +1,7 @@
-"""A model's buffer as named arrays, which is how state and pickles store it.
+"""How a model's buffer is stored: as named arrays in state, and as its own bytes in a pickle.
 
-Arrays are stored by name, so the buffer's layout can change while stored models still open. Each
-set of arrays carries the version of the model that wrote it. The first release wrote no version,
-and its pickles hold the raw buffer.
+Either form carries the version of the model that wrote it, except that the first release wrote
+none. Any change of the layout needs a new version and a migration, as in `first_release.py`.
 """
 
 from collections.abc import Mapping
@@ -10,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from metercast.models.load.layout import MAX_PERIOD, new_buffer, tables
+from metercast.models.load import first_release
+from metercast.models.load.layout import MAX_PERIOD, buffer_size, header, new_buffer, tables
 
-VERSION = 1
+VERSION = 2
 
 
 def to_arrays(buffer: np.ndarray) -> dict[str, Any]:
     """Return views of a model's tables. The entry "state" is itself a mapping of arrays."""
     arrays: dict[str, Any] = tables(buffer)
     state = arrays["state"]
-    return arrays | {"state": {name: state[name] for name in state.dtype.names}}
+    fields = {name: state[name] for name in state.dtype.names}
+    return arrays | {"state": fields, "version": np.array(VERSION)}
 
 
 def from_arrays(arrays: Mapping[str, Any]) -> np.ndarray:
@@ -27,15 +28,14 @@ def from_arrays(arrays: Mapping[str, Any]) -> np.ndarray:
 
     Raises ValueError if the arrays are not those of a model.
     """
-    if (version := int(arrays.get("version", 1))) > VERSION:
-        raise ValueError(
-            f"the model has version {version} and this release reads up to {VERSION}; "
-            "upgrade metercast"
-        )
+    version = _readable(int(arrays.get("version", 1)))
     period = int(arrays["state"]["period"][0])
     if not 1 <= period <= MAX_PERIOD:
         raise ValueError(f"the model has {period} readings a day")
     buffer = new_buffer(period)
+    if version == 1:
+        first_release.migrate(arrays, buffer)
+        return buffer
     for name, table in tables(buffer).items():
         if name == "state":
             for field, column in arrays[name].items():
@@ -45,9 +45,33 @@ def from_arrays(arrays: Mapping[str, Any]) -> np.ndarray:
     return buffer
 
 
+def to_pickled(buffer: np.ndarray) -> tuple[int, np.ndarray]:
+    """Return what a pickle keeps of a model. Names for all its arrays would add 4 KB."""
+    return VERSION, buffer
+
+
+def from_pickled(version: int, raw: np.ndarray) -> np.ndarray:
+    """Return a new, writable buffer from what a pickle has kept."""
+    if _readable(version) == 1:
+        return from_first_release(raw)
+    buffer = np.array(raw)
+    if len(buffer) != buffer_size(int(header(buffer)["period"])):
+        raise ValueError("the pickled model does not have the size of its version")
+    return buffer
+
+
+def _readable(version: int) -> int:
+    if version > VERSION:
+        raise ValueError(
+            f"the model has version {version} and this release reads up to {VERSION}; "
+            "upgrade metercast"
+        )
+    return version
+
+
 def from_first_release(raw: np.ndarray) -> np.ndarray:
     """Return a new buffer from the raw one in a pickle of the first release."""
-    return np.array(raw)
+    return from_arrays(first_release.arrays_of(np.array(raw)))
 
 
 def _copy(source: np.ndarray, target: np.ndarray) -> None:

@@ -21,13 +21,13 @@ class Holidays:
                 raise InputError(f"--country: {error}") from None
 
     def cover(self, times: NDArray[np.int64]) -> None:
-        """Fill in the year of each time, the one before and the one after."""
+        """Fill in the year of each time, the two before and the one after."""
         if not self._country or not len(times):
             return
         first, last = _years(np.array([times.min(), times.max()]))
-        if self._marked.issuperset(range(first - 1, last + 2)):
+        if self._marked.issuperset(range(first - 2, last + 2)):
             return
-        wanted = {year + shift for year in set(_years(times)) for shift in (-1, 0, 1)}
+        wanted = {year + shift for year in set(_years(times)) for shift in (-2, -1, 0, 1)}
         if new := wanted - self._marked:
             mark_holidays(self.table, self._country, sorted(new))
             self._marked |= new

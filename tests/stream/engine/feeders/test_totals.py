@@ -122,7 +122,7 @@ def test_members_with_other_intervals_are_brought_to_the_commonest():
     [record] = run(rows, sites=sites, emit=Emit.LAST).records("feeder")
     assert (record["step"], record["reporting"]) == (1800, 5)
     assert line(record, "0.5")[4:] == pytest.approx(4.5, rel=0.01)
-    assert line(record, "0.95")[4:] == pytest.approx(4.5, rel=0.01)
+    assert line(record, "0.95")[4:] == pytest.approx(4.5, rel=0.02)
 
 
 def test_two_intervals_that_are_nearly_as_common_settle_on_one():

@@ -19,7 +19,7 @@ def test_a_subdivision_adds_its_own_days():
 
 
 def test_only_the_years_around_the_readings_are_filled():
-    days = [f"{year}-12-25" for year in (2011, 2012, 2014, 2020, 2031, 2040)]
+    days = [f"{year}-12-25" for year in (2010, 2011, 2014, 2020, 2031, 2040)]
     stamps = ["2013-06-01", ["2013-06-02", "2030-01-01", "2199-12-31"]]
     assert marked("GB", stamps, days) == [0, 1, 1, 0, 1, 0]
 
