@@ -2,7 +2,13 @@
 
 import os
 
-PARTS = {"peers": "peers.report", "targets": "targets", "ablation": "ablation"}
+PARTS = {
+    "public": "public_tasks",
+    "targets": "targets",
+    "leads": "coverage_by_lead",
+    "peers": "peers.report",
+    "ablation": "ablation",
+}
 
 # CPU times are for one thread. The libraries read these when they are first imported.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -17,16 +17,21 @@ def parse() -> tuple[list[str], Options]:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, metavar="DIR", required=True, help="SET.csv.gz, SET_weather.csv.gz")
+    add("--tasks", type=Path, metavar="DIR", help="the public tasks, for the part public")
+    add("--peer", action="append", metavar="NAME", help="only this peer; can be repeated")
     add("--set", action="append", choices=SOURCES, help="only this set; can be repeated")
     add("--homes", type=int, default=8, metavar="N", help="size of the subsample (default: 8)")
     add("--months", type=int, choices=(1, 2, 3, 4, 6, 12), help="test months (default: 2 or 4)")
     add("--cache", type=Path, default=CACHE, metavar="DIR", help="for the peers' forecasts")
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
     arguments = parser.parse_args()
-    parts, sets = arguments.parts or list(PARTS), arguments.set or list(SOURCES)
+    parts = arguments.parts or [part for part in PARTS if arguments.tasks or part != "public"]
+    sets = arguments.set or list(SOURCES)
     for part in parts:
         if part not in PARTS:
             parser.error(f"unknown part {part!r}; choose from {', '.join(PARTS)}")
+    if "public" in parts and not arguments.tasks:
+        parser.error("the part public needs --tasks")
     if arguments.homes < 1:
         parser.error("--homes must be at least 1")
     for name in sets:
@@ -35,7 +40,8 @@ def parse() -> tuple[list[str], Options]:
                 parser.error(f"--data: {path} is missing")
     if "peers" in parts and not all(map(find_spec, ("lightgbm", "statsforecast"))):
         parser.error("the peers are not installed: pip install -e '.[bench]'")
-    return parts, Options(arguments.data, sets, arguments.homes, arguments.months, arguments.cache)
+    given = arguments.homes, arguments.months, arguments.cache, arguments.tasks, arguments.peer
+    return parts, Options(arguments.data, sets, *given)
 
 
 def main() -> None:

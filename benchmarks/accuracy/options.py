@@ -13,6 +13,8 @@ class Options:
     homes: int  # how many meters of a set to use where a part subsamples
     months: int | None  # how many test months the peers get, if not each set's default
     cache: Path
+    tasks: Path | None  # the folder of the public tasks
+    peers: list[str] | None  # the names of the peers to run, if not all
 
     def datasets(self) -> list[Dataset]:
         return [load(self.data, SOURCES[name]) for name in self.sets]

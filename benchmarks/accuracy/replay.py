@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.accuracy.data import SLOTS, STEP, Dataset
+from benchmarks.accuracy.data import Dataset
 from benchmarks.accuracy.scoring import LEVELS, Forecasts, Score, daily_peaks, score
 from metercast.stream.common.readings import Origin, Readings, Reject
 from metercast.stream.common.settings import Emit, Horizon, Settings
@@ -27,8 +27,8 @@ DEFAULT = Variant()
 def day_ahead(data: Dataset, variant: Variant = DEFAULT) -> tuple[list[Forecasts], list[Forecasts]]:
     """Each meter's forecasts from local midnights: of the load, day after day, and of the peak."""
     loads, peaks = [], []
-    for results in _replay(data, variant, Emit.DAY, SLOTS):
-        loads.append(_joined([_unpack(data, r, r.forecasts, SLOTS) for r in results]))
+    for results in _replay(data, variant, Emit.DAY, data.slots):
+        loads.append(_joined([_unpack(data, r, r.forecasts, data.slots) for r in results]))
         peaks.append(_joined([_unpack(data, r, r.peaks, 1) for r in results]))
     return loads, peaks
 
@@ -40,13 +40,20 @@ def next_step(data: Dataset, variant: Variant = DEFAULT) -> list[Forecasts]:
     ]
 
 
+def days_ahead(data: Dataset, days: int, variant: Variant = DEFAULT) -> Iterator[Forecasts]:
+    """Each meter's forecasts of so many days, from every local midnight, one after another."""
+    steps = days * data.slots
+    for results in _replay(data, variant, Emit.DAY, steps):
+        yield _joined([_unpack(data, result, result.forecasts, steps) for result in results])
+
+
 def scores(data: Dataset, stepped: Dataset, variant: Variant = DEFAULT) -> list[Score]:
     """Day ahead on `data`, next step on `stepped`, and peak on `data`."""
     loads, peaks = day_ahead(data, variant)
     return [
-        score(data.values, loads),
-        score(stepped.values, next_step(stepped, variant)),
-        score(daily_peaks(data.values), peaks),
+        score(data.values, loads, data.slots),
+        score(stepped.values, next_step(stepped, variant), data.slots),
+        score(daily_peaks(data.values, data.slots), peaks, data.slots),
     ]
 
 
@@ -55,7 +62,8 @@ def _replay(data: Dataset, variant: Variant, emit: Emit, steps: int) -> Iterator
     zone = data.source.zone
     country = data.source.country if variant.holidays else ""
     settings = Settings(emit=emit, horizon=Horizon(steps=steps), zone=zone, country=country)
-    weather = open_weather(str(data.weather_file), None, zone, _refuse) if variant.weather else None
+    file = str(data.weather_file) if variant.weather and data.weather_file else None
+    weather = open_weather(file, None, zone, _refuse)
     engine = Engine(settings, weather, without=variant.without)
     for name, values in zip(data.names, data.values, strict=True):
         read = np.flatnonzero(np.isfinite(values))
@@ -78,7 +86,7 @@ def _refuse(rejects: list[Reject]) -> None:
 
 def _unpack(data: Dataset, result: Result, table: np.ndarray, steps: int) -> Forecasts:
     leads = np.arange(steps)
-    index = (table["start"][:, None] - data.times[0]) // STEP + leads
+    index = (table["start"][:, None] - data.times[0]) // data.source.step + leads
     places = table["offset"][:, None, None] + leads[:, None] + steps * np.arange(len(LEVELS))
     return Forecasts(index.ravel(), result.numbers[places].reshape(-1, len(LEVELS)))
 

@@ -16,10 +16,10 @@ BASELINE_DAYS = 28
 
 METHOD = (
     f"Ratio is the pinball loss over the levels {', '.join(map(str, DEFAULT_LEVELS))}, divided by "
-    f"that of the empirical quantiles of the same half hour (or of the daily peak) on the last "
+    f"that of the empirical quantiles of the same time of day (or of the daily peak) on the last "
     f"{BASELINE_DAYS} days; lower is better. Coverage is the share of outcomes in the 5-95 % band. "
-    f"Both are means over meters, each scored after its first {WARM_UP_DAYS} days. Temperatures "
-    "are the observed ones, which stands for a perfect weather forecast."
+    f"Both are means over meters, each scored after its first {WARM_UP_DAYS} days. The weather "
+    "is the observed one, which stands for a perfect weather forecast."
 )
 
 
@@ -55,23 +55,23 @@ def pinball(truth: np.ndarray, quantiles: np.ndarray, levels: np.ndarray = LEVEL
     return float((excess * ((excess > 0) - levels)).mean())
 
 
-def daily_peaks(values: np.ndarray) -> np.ndarray:
+def daily_peaks(values: np.ndarray, slots: int = SLOTS) -> np.ndarray:
     """The maximum of the 24 hours from each time, NaN unless all of them were read."""
-    padded = np.pad(values, ((0, 0), (0, SLOTS - 1)), constant_values=np.nan)
-    return sliding_window_view(padded, SLOTS, axis=1).max(axis=2)
+    padded = np.pad(values, ((0, 0), (0, slots - 1)), constant_values=np.nan)
+    return sliding_window_view(padded, slots, axis=1).max(axis=2)
 
 
-def baseline(outcomes: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return sample_quantiles(outcomes[index[:, None] - SLOTS * np.arange(1, BASELINE_DAYS + 1)])
+def baseline(outcomes: np.ndarray, index: np.ndarray, slots: int = SLOTS) -> np.ndarray:
+    return sample_quantiles(outcomes[index[:, None] - slots * np.arange(1, BASELINE_DAYS + 1)])
 
 
-def score(outcomes: np.ndarray, forecasts: Sequence[Forecasts]) -> Score:
+def score(outcomes: np.ndarray, forecasts: Sequence[Forecasts], slots: int = SLOTS) -> Score:
     """The mean over meters. A forecast that is not finite spoils it rather than being left out."""
     rows, count = [], 0
     for series, (index, quantiles) in zip(outcomes, forecasts, strict=True):
-        first = np.isfinite(series).argmax() + WARM_UP_DAYS * SLOTS
+        first = np.isfinite(series).argmax() + WARM_UP_DAYS * slots
         due = np.flatnonzero((index >= first) & (index < len(series)))
-        truth, reference = series[index[due]], baseline(series, index[due])
+        truth, reference = series[index[due]], baseline(series, index[due], slots)
         known = np.isfinite(truth + reference[:, 0])
         truth, reference, quantiles = truth[known], reference[known], quantiles[due[known]]
         if not known.any() or not (reference_loss := pinball(truth, reference)):

@@ -7,8 +7,8 @@ from benchmarks.accuracy.options import Options
 TASKS = ("Day ahead", "Next step", "Peak")
 METHOD = (
     "The engine replays every meter of each set from its first reading, with the default settings, "
-    "the set's zone and its weather. Day ahead is 48 half hours from each local midnight, next "
-    "step is one half hour after every reading, and peak is the day's maximum, from its midnight. "
+    "the set's zone and its weather. Day ahead is 24 hours from each local midnight, next "
+    "step is one interval after every reading, and peak is the day's maximum, from its midnight. "
     "Calibrated is the share of meters whose coverage lies in 0.85-0.95. "
     "Where next step has fewer meters, they are evenly spaced by name."
 )

@@ -11,7 +11,9 @@ from benchmarks.accuracy.peers.split import Split, seasonal_split
 
 START = int(np.datetime64("2024-02-24", "s").astype(int))
 CHANGE = 36  # the day on which London's clocks go forward
-SPLIT = Split(tuning=np.arange(30, 32), months=[np.array([34, 35]), np.array([37, 38])], stride=27)
+SPLIT = Split(
+    tuning=np.arange(30, 32), months=[np.array([34, 35]), np.array([37, 38])], error_stride=28
+)
 
 
 def simulated(days=40):

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.accuracy.data import SLOTS, Dataset
 from benchmarks.accuracy.peers import history
-from benchmarks.accuracy.peers.features import load_features, shared_features
+from benchmarks.accuracy.peers.features import load_features, shared_features, sun_features
 from benchmarks.accuracy.peers.split import Split
 from benchmarks.accuracy.scoring import LEVELS, MEDIAN, pinball
 
@@ -37,6 +37,8 @@ class Table:
     def __init__(self, data: Dataset, spreads: np.ndarray, start: str) -> None:
         self.target = data.by_day(data.values) / spreads[:, None, None]
         shared = shared_features(history.temperatures(data), data.dates)
+        if data.irradiance is not None:
+            shared |= sun_features(history.filled(data.by_day(data.irradiance), 0.0))
         features, starts = [], []
         for meter, load in enumerate(self.target):
             estimates, others = load_features(load, data.dates)

@@ -44,6 +44,7 @@ def _key(peer: Peer, data: Dataset, split: Split) -> str:
         digest.update(ast.unparse(ast.parse(code)).encode())
     for array in (data.times, data.values, data.temperature, split.tuning, *split.months):
         digest.update(array.tobytes())
+    digest.update(b"" if data.irradiance is None else data.irradiance.tobytes())
     return digest.hexdigest()[:16]
 
 

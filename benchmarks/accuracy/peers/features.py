@@ -92,3 +92,18 @@ def shared_features(temperature: np.ndarray, dates: np.ndarray) -> Features:
         features[f"temperature {hours} h"] = smoothed
         features[f"warmer {hours} h"] = smoothed - mean(earlier(smoothed, 7))
     return features
+
+
+def sun_features(irradiance: np.ndarray) -> Features:
+    """The irradiance, from one without gaps, and how it compares with the days before."""
+    past = earlier(irradiance, 14)
+    recent = lfilter([1 / 6], [1, 1 / 6 - 1], irradiance.ravel()).reshape(-1, SLOTS)
+    return {
+        "irradiance": irradiance,
+        "irradiance 3 h": recent,
+        "irradiance nearby": mean(nearby(irradiance, 2)),
+        "day's irradiance": irradiance.mean(axis=1, keepdims=True),
+        "sunnier than yesterday": irradiance - past[..., 0],
+        "sunnier than last week": irradiance - mean(past[..., :7]),
+        "share of the brightest": irradiance / (past.max(axis=-1) + 10),
+    }

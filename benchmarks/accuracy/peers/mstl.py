@@ -59,6 +59,6 @@ def paths(
 
 
 def forecast(data: Dataset, split: Split) -> tuple[np.ndarray, str]:
-    before = [np.arange(days[0] - ERROR_DAYS, days[0], split.stride + 1) for days in split.months]
+    before = [np.arange(days[0] - ERROR_DAYS, days[0], split.error_stride) for days in split.months]
     origins = np.union1d(np.concatenate(before), split.test)
     return point.forecast(data, split, paths, CANDIDATES, split.tuning[::TUNING_STRIDE], origins)

@@ -15,13 +15,14 @@ from benchmarks.accuracy.scoring import LEVELS, Forecasts
 METHOD = f"""\
 Every model forecasts the same 48 half hours from the same local midnights, in months spread \
 over the set's last year; days when the clocks change are left out. All but HoltWinters, \
-which takes no inputs, get the temperature, and none gets holidays. metercast runs its defaults, \
+which takes no inputs, get the temperature. LightGBM gets the irradiance too, where a set has it. \
+None gets holidays. metercast runs its defaults, \
 which were developed on these sets. Each peer's settings come from a small search for each set on \
 the {TUNING_DAYS} days before the first test month.
 
 - LightGBM: one model a level for all meters, scaled by meter, refitted before each test month on \
 all earlier data. Features: lags, rolling means and quantiles of the slot, the calendar, the \
-temperature and its smoothings. The search covers the starting point, the size and number of \
+weather and its smoothings. The search covers the starting point, the size and number of \
 trees, and a widening of the bands.
 - MSTL is refitted at every origin on the last five weeks, less a regression on temperature. \
 SNARIMAX and HoltWinters learn every reading from four months before their first forecast. These \
@@ -50,19 +51,23 @@ def _cells(score: scoring.Score) -> list[str]:
     return [f"{score.ratio:.3f}", f"{score.mae:.4g}", f"{score.coverage:.3f}"]
 
 
+def _chosen(options: Options) -> list[cache.Peer]:
+    return [peer for peer in cache.PEERS if not options.peers or peer.name in options.peers]
+
+
 def _section(whole: Dataset, options: Options) -> str:
     data = whole.subsample(options.homes)
     split = seasonal_split(data, options.months or DEFAULT_MONTHS[data.source.name])
     ours = np.stack([_at(meter, data.cells[split.test]) for meter in replay.day_ahead(data)[0]])
     score = _score(data, split, ours)
     rows = [["metercast", *_cells(score), "defaults", ""]]
-    for peer in cache.PEERS:
+    for peer in _chosen(options):
         quantiles, chosen, seconds = cache.outcome(peer, data, split, options.cache)
         rows.append([peer.name, *_cells(_score(data, split, quantiles)), chosen, f"{seconds:.0f}"])
     months = ", ".join(str(data.dates[days[0]].astype("M8[M]")) for days in split.months)
     sample = (
         f"Meters: {len(data.names)} of {len(whole.names)}. Origins: {len(split.test)} a meter, "
-        f"every {'day' if split.stride == 1 else f'{split.stride} days'} in {months}. "
+        f"every day in {months}. "
         f"Outcomes: {score.outcomes:,}."
     )
     header = ["Model", "Ratio", "MAE", "Coverage", "Settings", "CPU, s"]
@@ -70,7 +75,8 @@ def _section(whole: Dataset, options: Options) -> str:
 
 
 def run(options: Options) -> str:
-    libraries = dict.fromkeys(peer.library for peer in cache.PEERS)
+    libraries = dict.fromkeys(peer.library for peer in _chosen(options))
     versions = ", ".join(f"{library} {version(library)}" for library in libraries)
-    sections = [_section(whole, options) for whole in options.datasets()]
+    sets = [whole for whole in options.datasets() if whole.source.name in DEFAULT_MONTHS]
+    sections = [_section(whole, options) for whole in sets]
     return "\n\n".join([scoring.METHOD, METHOD, f"Versions: {versions}.", *sections])
