@@ -1,3 +1,3 @@
 """Time and memory of metercast beside its peers, against the speed targets."""
 
-PARTS = ("model", "threads", "scale", "years", "files", "startup", "kafka")
+PARTS = ("model", "threads", "scale", "years", "files", "startup", "compiling", "kafka")

@@ -15,6 +15,7 @@ def parse() -> tuple[list[str], Options]:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, metavar="DIR", help="holds london_homes.csv.gz (default: simulate)")
+    add("--release", type=Path, metavar="COMMAND", help="the first release's metercast command")
     add("--quick", action="store_true", help="tiny sizes, to check that the benchmark runs")
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
     arguments = parser.parse_args()
@@ -29,7 +30,7 @@ def parse() -> tuple[list[str], Options]:
         parser.error("the peers are not installed: pip install -e '.[bench]'")
     if sys.platform != "linux":
         parser.error("this benchmark reads /proc, so it needs Linux")
-    return parts, Options(file, arguments.quick)
+    return parts, Options(file, arguments.quick, arguments.release)
 
 
 def main() -> None:

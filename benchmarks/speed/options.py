@@ -12,6 +12,7 @@ HISTORY_DAYS = 110  # more than the model keeps
 class Options:
     file: Path | None  # london_homes; None for simulated data
     quick: bool
+    release: Path | None = None  # the command of an earlier release, to compare compilation with
 
     @property
     def meters(self) -> int:
