@@ -32,9 +32,9 @@ def read(data: Any, **options: Any) -> Any:
     sources = as_sources(data)
     style, rejects = FrameStyle.of(data, sources), RejectCollector()
     chosen = InputOptions.of(sources, **keywords_for(InputOptions, options, tz=style.zone))
-    table = read_readings(chosen, rejects.on_rejects).as_table()
+    readings, _ = read_readings(chosen, rejects.on_rejects)
     rejects.warn(style)
-    return style.frame(table, chosen.reading.zone)
+    return style.frame(readings.as_table(), chosen.reading.zone)
 
 
 def forecast(

@@ -51,6 +51,7 @@ class Job(Observer):
         sites: Mapping[str, Site] | None = None,
     ) -> None:
         self.rejects = RejectLog(endless=live, file=rejects_file)
+        self.wants_feeder_statuses = False  # they take time, so only a view asks for them
         self.weather_log: WeatherLog | None = None
         self.feeder_log: FeederLog | None = None
         self.readings = self.forecasts = self.ignored = self._evictions = 0
@@ -106,6 +107,7 @@ class Job(Observer):
             simulated,
             self._metrics.feeder_statuses,
         )
+        self.wants_feeder_statuses = True
         self._server = serve(address, registry, readiness, dashboard)
         log.info(f"listening on {self._server.url}")
         return self._server.url
@@ -174,7 +176,7 @@ class Job(Observer):
 
     def _watching(self, others: Sequence[Observer]) -> list[Observer]:
         if self.engine.feeder_set:  # only a server needs the feeders' statuses before the end
-            self.engine.feeder_set.gives_statuses = self._server is not None
+            self.engine.feeder_set.gives_statuses = self.wants_feeder_statuses
         return [*self._observers, *filter(None, [self.weather_log, self.feeder_log]), *others]
 
     def require_readings(self, sources: Sequence[str]) -> None:

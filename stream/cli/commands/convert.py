@@ -10,7 +10,6 @@ from metercast.stream.cli import parameters
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.cli.terminal import say
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.readings import Origin
 from metercast.stream.common.wording import count
 from metercast.stream.job import endpoints
 from metercast.stream.job.job_options import InputOptions
@@ -42,11 +41,6 @@ class _WholeLines(io.RawIOBase):
         return len(data)
 
 
-def _tell_account(origin: Origin, lines: tuple[str, ...]) -> None:
-    for line in lines:
-        say(f"{origin.name}: {line}")
-
-
 @parameters.takes(InputOptions)
 def convert(
     context: typer.Context,
@@ -65,30 +59,36 @@ def convert(
     chosen = InputOptions.of(files, **keywords)
     endpoints.check_files(files, "convert")
     endpoints.check_distinct(files, "-")
-    if kind != FileKind.READINGS and len(files) > 1:
-        raise InputError(f"--kind {kind} takes one file, not {len(files)}")
-
-    from metercast.stream.cli.readings_printer import closing_figures, write_readings
-    from metercast.stream.inputs.ordered_readings import read_ordered
-    from metercast.stream.job.reject_log import RejectLog
-
-    unused = context.with_resource(endpoints.open_rejects(chosen.rejects, files))
-    rejects = RejectLog(file=unused)
     out = cast(BinaryIO, _WholeLines(context.obj))
-    if kind != FileKind.READINGS:
-        from metercast.stream.inputs.side_printers import write_sites, write_weather
+    if kind is FileKind.READINGS:
+        _print_readings(chosen, out)
+    elif len(files) > 1:
+        raise InputError(f"--kind {kind} takes one file, not {len(files)}")
+    else:
+        _print_side_file(chosen, kind, out)
 
-        reading = chosen.reading.for_weather() if chosen.reading.weather_format else chosen.reading
-        if kind == FileKind.SITES:
-            say(count(write_sites(files[0], out), "site"))
-        else:
-            rows = write_weather(files[0], reading, out, rejects.add)
-            say(f"{count(rows, 'row')}, {rejects.summary()}")
-        return
-    readings = read_ordered(files, chosen.reading, rejects.add, _tell_account)
-    if not readings and not rejects.only_lone_totals:  # a lone total holds no interval
-        raise rejects.nothing_usable(files)
+
+def _print_readings(chosen: InputOptions, out: BinaryIO) -> None:
+    from metercast.stream.cli.readings_printer import closing_figures, write_readings
+    from metercast.stream.job.reading import read_readings
+
+    readings, rejects = read_readings(chosen)
     write_readings(readings, out)
     if readings:
         say(closing_figures(readings, chosen.reading.zone))
     say(f"{count(len(readings), 'reading')}, {rejects.summary()}")
+
+
+def _print_side_file(chosen: InputOptions, kind: FileKind, out: BinaryIO) -> None:
+    from metercast.stream.inputs.side_printers import write_sites, write_weather
+    from metercast.stream.job.reject_log import RejectLog
+
+    (source,), reading = chosen.sources, chosen.reading
+    with endpoints.open_rejects(chosen.rejects, chosen.sources) as unused:
+        if kind is FileKind.SITES:
+            say(count(write_sites(source, out), "site"))
+            return
+        rejects = RejectLog(file=unused)
+        described = reading.for_weather() if reading.weather_format else reading
+        rows = write_weather(source, described, out, rejects.add)
+    say(f"{count(rows, 'row')}, {rejects.summary()}")

@@ -134,6 +134,7 @@ def demo(
 
     view = DemoView(settings, simulation.meter_names(1)[0], simulation.START + (days - 1) * DAY)
     job = Job(settings, shutdown, bar, live, weather, sites=sites)
+    job.wants_feeder_statuses = True
     with job, closing(saved or NullSink()):
         url = job.listen(address, simulated=True) if address else ""
         say(f"simulating {count(meters, 'meter')} and weather for {days} days; none of it is real")

@@ -61,6 +61,7 @@ def test_a_closed_pipe_is_a_quiet_end(long_file, command):
     with started(command, long_file) as process:
         assert process.stdout.readline()
         process.stdout.close()
-        (line,) = (line for line in process.stderr if "compiling" not in line)
-        assert "energy per interval" in line
+        lines = [line for line in process.stderr if "compiling" not in line]
+        assert lines
+        assert all(line.startswith(f"metercast: {long_file}: ") for line in lines)  # its account
         assert process.wait() == 0
