@@ -52,7 +52,7 @@ class DurablePipeline(Pipeline):
 
     @property
     def ignored(self) -> int:
-        """Readings that the state had already."""
+        """The number of readings that were skipped because the state had them already."""
         return self._inputs.skipped + self._overlap.count
 
     def restore(self) -> Iterator[Readings]:
@@ -141,7 +141,7 @@ class DurablePipeline(Pipeline):
             self._checkpoint(len(FILES))
 
     def _checkpoint(self, generations: int) -> None:
-        """A run begins and ends in both generations, so that damage never undoes an earlier run."""
+        """A run's first and last go to both files, so that damage cannot undo an earlier run."""
         if generations:
             self._sink.flush()
             if isinstance(self._sink, ResumedFile):

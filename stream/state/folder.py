@@ -1,4 +1,4 @@
-"""A state folder: two generations that take checkpoints in turn, and a lock."""
+"""A state folder. It has a lock and two files, called generations, that each hold a checkpoint."""
 
 import fcntl
 import logging
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class Folder:
-    """Each file is complete, so either can be lost. Call `load` first, and `lock` to write."""
+    """Each file is complete, so either may be lost. Call `load` first, and `lock` to write."""
 
     def __init__(self, path: str) -> None:
         if not path:

@@ -1,4 +1,4 @@
-"""Looking into a state folder, and taking a meter out of it."""
+"""Lists the meters in a state folder, and removes one from it."""
 
 from collections.abc import Iterator
 from contextlib import closing

@@ -20,7 +20,7 @@ _PATIENCE = 3600  # seconds: `metercast state` may be reading a large fleet
 
 
 class Generation:
-    """`number` is 0 unless the file is known to be good. A file is never seen half made."""
+    """`number` counts the checkpoints, and is 0 unless the file is known to be good."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -1,4 +1,4 @@
-"""An output file that goes on from a checkpoint, and is cut back only if it is the recorded one."""
+"""An output file that continues from a checkpoint. Only the recorded file is ever cut back."""
 
 import hashlib
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class ResumedFile:
-    """A sink. The file is not touched before `claim`."""
+    """A sink that leaves its file untouched until `claim` is called."""
 
     def __init__(self, path: str, folder: Path) -> None:
         check_writable(path, "--out")
@@ -46,7 +46,7 @@ class ResumedFile:
     def write(self, result: Result) -> None:
         text, ends = encode(result)
         data: bytes | memoryview = text
-        if self._name.endswith(".gz"):  # a member a record: the bytes must not depend on batching
+        if self._name.endswith(".gz"):  # one gzip member per record, whatever the batching
             spans = pairwise([0, *ends.tolist()])
             data = b"".join(zlib.compress(text[a:b], 1, wbits=31) for a, b in spans)
         rest = memoryview(data)
@@ -61,12 +61,12 @@ class ResumedFile:
         self._length += len(data)
 
     def flush(self) -> None:
-        """Nothing is held back."""
+        """There is nothing to flush, because `write` keeps no buffer."""
 
     def sync(self) -> Written:
         with self._writing():
             os.fsync(self._descriptor)
-            # Not `_length`: log rotation may have emptied the file.
+            # The size is looked up, because log rotation may have emptied the file.
             self._length = os.fstat(self._descriptor).st_size
             return Written(self._path, self._relative, self._length, self._digest(self._length))
 

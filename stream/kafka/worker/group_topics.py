@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class GroupTopics:
     inputs: list[Partition]
-    chunk_bytes: int  # the most that a state record holds
+    chunk_bytes: int  # the largest value of a message in the state topic
     dead_letter_bytes: int  # the most of a rejected message that a dead letter holds
 
 

@@ -1,4 +1,4 @@
-"""The state of one input partition, and what its messages do to it."""
+"""The engine and input stage of one partition, which turn its messages into outcomes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

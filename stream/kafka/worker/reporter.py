@@ -1,4 +1,4 @@
-"""Tells the observers of committed work."""
+"""Passes a worker's events on to the observers. Results are passed on only once committed."""
 
 from collections.abc import Iterable, Sequence
 
