@@ -151,15 +151,7 @@ class Fleet:
     def _add_weather(self, weather: Any, reading: ReadOptions, rejects: RejectCollector) -> None:
         if weather is not None:
             _check_whole(source := as_source(weather, "weather"))
-            more = open_weather(
-                source,
-                self._sites,
-                reading.zone,
-                rejects.on_rejects,
-                reading.date_order,
-                None,
-                reading.for_weather(),
-            )
+            more = open_weather(source, self._sites, reading, rejects.on_rejects)
             self._job.engine.weather.extend(more)
 
 

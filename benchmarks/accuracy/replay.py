@@ -11,6 +11,7 @@ from metercast.stream.common.readings import Origin, Readings, Reject
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.results import Result
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
 
 
@@ -63,7 +64,7 @@ def _replay(data: Dataset, variant: Variant, emit: Emit, steps: int) -> Iterator
     country = data.source.country if variant.holidays else ""
     settings = Settings(emit=emit, horizon=Horizon(steps=steps), zone=zone, country=country)
     file = str(data.weather_file) if variant.weather and data.weather_file else None
-    weather = open_weather(file, None, zone, _refuse)
+    weather = open_weather(file, None, ReadOptions(zone), _refuse)
     engine = Engine(settings, weather, without=variant.without)
     for name, values in zip(data.names, data.values, strict=True):
         read = np.flatnonzero(np.isfinite(values))

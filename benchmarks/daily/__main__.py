@@ -31,7 +31,7 @@ def replay(folder: Path, name: str, options: dict[str, str]) -> list[Result]:
     fixed = {"tz": ZONES[name], "emit": "day", "horizon": "1", "daily": ",".join(FIGURES)}
     weather_file = folder / f"{name}_weather.csv.gz"
     source = str(weather_file) if weather_file.exists() else None
-    weather = open_weather(source, None, ZONES[name], lambda rejects: None)
+    weather = open_weather(source, None, ReadOptions(ZONES[name]), lambda rejects: None)
     engine = Engine(from_keywords(Settings, fixed | options), weather)
     batches = read_files([str(folder / f"{name}.csv.gz")], ReadOptions(ZONES[name]))
     return [result for batch in batches for result in engine.process(batch)]

@@ -66,7 +66,7 @@ def replay(
         for row, forecast in enumerate(result.forecasts):
             meter = group.names.index(result.names[forecast["meter"]])
             own[meter, group.index_of(forecast["start"]) :][:period] = result.paths(row)[0].T
-        for record in result.notes:
+        for record in result.feeder_records:
             at = group.index_of(record.start.timestamp())
             if isinstance(record, Outlook):
                 total[at : at + period] = np.transpose(list(record.quantiles.values()))

@@ -29,10 +29,10 @@ METHOD = (
 
 def _copy_state(engine: Engine, seeds: int, meters: int) -> None:
     """Make every meter a copy of one of the first. Nothing else here knows the engine's insides."""
-    buffer, tracks = engine.models.buffer, engine.meter_index.tracks
+    buffer, grids = engine.models.buffer, engine.meter_index.grids
     for meter in range(seeds, meters):
         buffer(meter)[:] = buffer(meter % seeds)
-    tracks[:meters] = tracks[np.arange(meters) % seeds]
+    grids[:meters] = grids[np.arange(meters) % seeds]
 
 
 class WarmFleet:

@@ -203,7 +203,7 @@ class Engine:
         while len(rows):
             planned, taken = self._planner.for_readings(rows[: self._most_rows])
             rows, result = rows[taken:], self._execute(planned)
-            fitting = taken * _MOST_FEEDER_RECORDS // (len(result.notes) + 1) + 1
+            fitting = taken * _MOST_FEEDER_RECORDS // (len(result.feeder_records) + 1) + 1
             self._most_rows = min(2 * self._most_rows, fitting, MOST_ACTIONS)
             yield result
         for at in range(0, len(refused), MOST_ACTIONS):
@@ -233,7 +233,9 @@ class Engine:
     def _from_feeders(self, records: list[FeederRecord], statuses: list[Status]) -> Result:
         """A result that holds nothing of the meters."""
         empty = self._execute(self._planner.empty())
-        return replace(empty, notes=records, note_places=[0] * len(records), feeders=statuses)
+        return replace(
+            empty, feeder_records=records, feeder_record_places=[0] * len(records), feeders=statuses
+        )
 
     def _environment(self) -> Environment:
         return Environment.of(self._planner.zone, self.holidays.table, self.weather)
@@ -267,6 +269,8 @@ class Engine:
         )
         if not (self.feeder_set and len(actions)):
             return result
-        notes, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
+        of_feeders, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
         places = records["order"].searchsorted(causes).tolist()
-        return replace(result, notes=notes, note_places=places, feeders=feeders)
+        return replace(
+            result, feeder_records=of_feeders, feeder_record_places=places, feeders=feeders
+        )

@@ -59,8 +59,9 @@ class Result:
     # The indices whose meters were evicted before anything in this result, so that they may now
     # mean new meters. Only a result with a reading or a record has them.
     evicted: list[int] = field(default_factory=list)
-    notes: list[FeederRecord] = field(default_factory=list)  # the records of feeders
-    note_places: list[int] = field(default_factory=list)  # how many records come before each note
+    feeder_records: list[FeederRecord] = field(default_factory=list)
+    # For each of those, the number of `records` that come before it.
+    feeder_record_places: list[int] = field(default_factory=list)
     feeders: list[Status] = field(default_factory=list)  # of the feeders whose status has changed
 
     def of_kind(self, kind: int) -> NDArray[np.void]:
@@ -83,7 +84,7 @@ class Result:
     @property
     def is_empty(self) -> bool:
         """Whether nothing was learned and nothing is to be written. There may still be rejects."""
-        return not (len(self.learned) or len(self.records) or self.notes)
+        return not (len(self.learned) or len(self.records) or self.feeder_records)
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """One forecast's quantiles (levels × steps) and its L1-median."""

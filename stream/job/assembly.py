@@ -107,17 +107,9 @@ def open_job(
     from metercast.stream.job.weather_log import WeatherLog
     from metercast.stream.job.weather_source import open_weather
 
-    weather_log, reading = WeatherLog(endless=options.is_live), options.reading
+    weather_log = WeatherLog(endless=options.is_live)
     group = options.group.name if isinstance(options, RunOptions) else None
-    weather = open_weather(
-        options.weather,
-        sites,
-        reading.zone,
-        weather_log.rejects.add,
-        reading.date_order,
-        group,
-        reading.for_weather(),
-    )
+    weather = open_weather(options.weather, sites, options.reading, weather_log.rejects.add, group)
     with (
         endpoints.open_rejects(options.rejects, [*options.inputs, *outputs]) as rejects,
         Job(options.settings, control, progress, options.is_live, weather, rejects, sites) as job,

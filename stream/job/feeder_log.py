@@ -28,7 +28,7 @@ class FeederLog(Observer):
         if self._unheard:
             slots = np.unique(result.learned["meter"]).tolist()
             self._unheard.difference_update(result.names[slot] for slot in slots)
-        for record in result.notes:
+        for record in result.feeder_records:
             if not isinstance(record, Alert):
                 self._counts["feeder forecast" if isinstance(record, Outlook) else "estimate"] += 1
             elif record.state is AlertState.RAISED:

@@ -6,7 +6,7 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Readings
 from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
-from metercast.stream.inputs.parsing.read_options import DateOrder, ReadOptions
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.weather_file import OnRejects, read_weather
 from metercast.stream.inputs.weather_rows import WEATHER, WeatherDecoder
 from metercast.stream.inputs.weather_tables.weather_sections import is_described
@@ -17,27 +17,25 @@ from metercast.stream.kafka.weather_topic import TopicWeather
 def open_weather(
     source: str | None,
     sites: Mapping[str, Site] | None,
-    zone: str,
+    reading: ReadOptions,
     on_rejects: OnRejects,
-    date_order: DateOrder | None = None,
     group: str | None = None,
-    described: ReadOptions | None = None,
 ) -> Weather:
     """All the weather that `source` holds now. Pass it to `following` to keep up with a topic.
 
-    `described` has the options of `ReadOptions.for_weather`.
+    `reading` describes the readings, and its `for_weather` describes this source.
     """
     if source is None:
         return Weather()
     regions = {meter: site.region for meter, site in (sites or {}).items() if site.region}
-    options = described or ReadOptions(zone, date_order=date_order)
+    options = reading.for_weather()
     if not is_kafka(source):
         return read_weather(source, regions, options, on_rejects)
     if is_described(options):
         raise InputError(
             f"the options that describe a weather file do not apply to a topic; send it {WEATHER}"
         )
-    decode = WeatherDecoder(zone, date_order)
+    decode = WeatherDecoder(options.zone, options.date_order)
     return TopicWeather(KafkaUrl.parse(source), regions, decode, on_rejects, group)
 
 

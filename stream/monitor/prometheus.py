@@ -110,7 +110,7 @@ class Metrics(Observer):
         self._activity.update(result)
         self._watch.update(result)
         self._statuses.update(result)
-        self._feeders.count(result.notes)
+        self._feeders.count(result.feeder_records)
         self._censored.inc(int(result.learned["censored"].sum()))
         self._readings.inc(len(result.learned))
         for kind, counter in self._records.items():

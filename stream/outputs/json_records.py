@@ -68,24 +68,28 @@ class JsonLines(NamedTuple):
 def encode(result: Result) -> JsonLines:
     """A line for each record of a meter or a feeder, in their order."""
     lines = _encode_records(result)
-    if not result.notes:
+    if not result.feeder_records:
         return lines
-    notes = [msgspec.json.encode(note) + b"\n" for note in result.notes]
+    of_feeders = [msgspec.json.encode(each) + b"\n" for each in result.feeder_records]
     bounds = np.concatenate([[0], lines.ends])
     pieces: list[bytes | memoryview] = []
     done = 0
-    for note, cut in zip(notes, bounds[result.note_places].tolist(), strict=True):
-        pieces += [lines.text[done:cut], note]
+    for each, cut in zip(of_feeders, bounds[result.feeder_record_places].tolist(), strict=True):
+        pieces += [lines.text[done:cut], each]
         done = cut
-    sizes = np.insert(np.diff(bounds), result.note_places, [len(note) for note in notes])
+    sizes = np.insert(
+        np.diff(bounds), result.feeder_record_places, [len(each) for each in of_feeders]
+    )
     return JsonLines(memoryview(b"".join([*pieces, lines.text[done:]])), np.cumsum(sizes))
 
 
 def keyed_records(result: Result) -> Iterator[tuple[str, bytes]]:
     """Each record's message key and its JSON, without the newline."""
     keys = np.array([result.names[meter] for meter in result.records["meter"].tolist()], object)
-    if result.notes:
-        keys = np.insert(keys, result.note_places, [key_of(note) for note in result.notes])
+    if result.feeder_records:
+        keys = np.insert(
+            keys, result.feeder_record_places, [key_of(each) for each in result.feeder_records]
+        )
     (text, ends), start = encode(result), 0
     for key, end in zip(keys.tolist(), ends.tolist(), strict=True):
         yield key, bytes(text[start : end - 1])

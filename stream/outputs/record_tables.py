@@ -44,7 +44,9 @@ class RecordTables:
                 columns = [_stamps(records["start"]), _stamps(records["end"]), *rounded(values)]
                 yield name, self._table(name, [_names(result, records["meter"]), *columns])
         for name, kind in FEEDER_KINDS.items():
-            if name in kinds and (own := [each for each in result.notes if isinstance(each, kind)]):
+            if name in kinds and (
+                own := [each for each in result.feeder_records if isinstance(each, kind)]
+            ):
                 yield name, self._feeder_table(name, own)
 
     def _table(self, kind: str, columns: list[Any]) -> pa.Table:

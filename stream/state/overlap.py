@@ -14,7 +14,7 @@ _UNMARKED = [0]
 
 def take_marks(meter_index: MeterIndex) -> dict[str, list[int]]:
     """Return for each meter its newest interval, and then the stamps of its waiting readings."""
-    last, waiting = meter_index.tracks["last"].tolist(), meter_index.tracks["waiting"].tolist()
+    last, waiting = meter_index.grids["last"].tolist(), meter_index.grids["waiting"].tolist()
     stamps = meter_index.queues["time"].tolist()
     return {
         name: [last[slot], *stamps[slot][: waiting[slot]]]

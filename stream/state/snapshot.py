@@ -64,7 +64,7 @@ def save_meter(engine: Engine, name: str) -> bytes:
     slot = int(meter_index.look_up([name])[0])
     if slot < 0:
         raise KeyError(name)
-    grid, buffer = meter_index.tracks[slot : slot + 1], engine.models.buffer(slot)
+    grid, buffer = meter_index.grids[slot : slot + 1], engine.models.buffer(slot)
     content = {
         "name": name,
         "slot": slot,
@@ -121,7 +121,7 @@ def load_meter(engine: Engine, content: dict[str, Any]) -> None:
 
 
 def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
-    grids, queues, models = engine.meter_index.tracks, engine.meter_index.queues, engine.models
+    grids, queues, models = engine.meter_index.grids, engine.meter_index.queues, engine.models
     grids[slot] = queues[slot] = 0
     into_array(content["track"], grids[slot : slot + 1])
     into_array(content["queue"], queues[slot, : grids[slot]["waiting"]])
@@ -135,7 +135,7 @@ def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
 
 
 def _cover_holidays(engine: Engine, slots: slice) -> None:
-    grids, queues = engine.meter_index.tracks[slots], engine.meter_index.queues[slots]
+    grids, queues = engine.meter_index.grids[slots], engine.meter_index.queues[slots]
     times = np.concatenate([grids["last"], queues["time"].ravel()])
     engine.holidays.cover(times[times > 0])
 
@@ -176,13 +176,6 @@ def _blobs_of(model: ModelName) -> Any:
     from metercast.stream.state import kernel_blob
 
     return kernel_blob
-
-
-def stored_options(head: bytes) -> dict[str, str]:
-    """The options that a run on this state must have, by their Python keywords."""
-    with _well_formed():
-        stored = unpack(head)["settings"]
-        return {flag.removeprefix("--"): value for flag, value in stored.items() if value}
 
 
 def _model_settings(settings: Settings) -> dict[str, str]:

@@ -18,11 +18,11 @@ def rebuild(
     """From the members with the commonest interval. None if no member has a model."""
     slots = meter_index.look_up(feeder_set.layouts[name].members)
     held = np.flatnonzero(slots >= 0)
-    tracks = meter_index.tracks[slots[held]]
-    if not (steps := Counter(filter(None, tracks["step"].tolist()))):
+    grids = meter_index.grids[slots[held]]
+    if not (steps := Counter(filter(None, grids["step"].tolist()))):
         return None
     step = steps.most_common(1)[0][0]
-    held, lasts = held[tracks["step"] == step], tracks["last"][tracks["step"] == step]
+    held, lasts = held[grids["step"] == step], grids["last"][grids["step"] == step]
     feeder = feeder_set.begin(name, int(np.sort(lasts)[len(lasts) // 2]), step)
     header, tables, kept = feeder.header, feeder.tables, len(feeder.tables.revised)
     feeder.move_to(header.due + 1)

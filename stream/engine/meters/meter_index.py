@@ -11,15 +11,15 @@ UNKNOWN = -1
 
 
 class MeterIndex:
-    """Gives each meter a slot, which is its index in `names`, `tracks` and `queues`.
+    """Gives each meter a slot, which is its index in `names`, `grids` and `queues`.
 
-    `tracks` holds each meter's time grid, and `queues` its readings that are not judged yet. A
+    `grids` holds each meter's time grid, and `queues` its readings that are not judged yet. A
     free slot has an empty name and rows of zeros, and a new meter takes the lowest free slot.
     """
 
     def __init__(self, limit: int = 0) -> None:
         self.names: list[str] = []
-        self.tracks = np.zeros(0, align.METER_GRID)  # the arrays have room to spare
+        self.grids = np.zeros(0, align.METER_GRID)  # the arrays have room to spare
         self.queues = align.new_queues(0)
         self.changed = np.zeros(0, bool)
         self.suspended = np.zeros(0, bool)  # their rows are dropped, while state is being restored
@@ -49,9 +49,9 @@ class MeterIndex:
 
     def reserve(self, slots: int) -> None:
         self.names += [""] * (slots - len(self.names))
-        if slots > (held := len(self.tracks)):
+        if slots > (held := len(self.grids)):
             more = 2 * slots - held
-            self.tracks = np.concatenate([self.tracks, np.zeros(more, align.METER_GRID)])
+            self.grids = np.concatenate([self.grids, np.zeros(more, align.METER_GRID)])
             self.changed = np.concatenate([self.changed, np.zeros(more, bool)])
             self.suspended = np.concatenate([self.suspended, np.zeros(more, bool)])
             queues = align.new_queues(held + more)
@@ -74,5 +74,5 @@ class MeterIndex:
     def remove(self, slot: int) -> None:
         del self._slots[self.names[slot]]
         self.names[slot] = ""
-        self.tracks[slot] = self.queues[slot] = self.suspended[slot] = 0
+        self.grids[slot] = self.queues[slot] = self.suspended[slot] = 0
         heapq.heappush(self._free, slot)

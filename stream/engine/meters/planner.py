@@ -41,7 +41,7 @@ class Planner:
     def for_readings(self, rows: np.ndarray) -> tuple[Plan, int]:
         """A plan for the first of these READING rows, and how many of them it covers."""
         planned = self.empty()
-        return planned, align.align(planned, self._meters.tracks, self._meters.queues, rows)
+        return planned, align.align(planned, self._meters.grids, self._meters.queues, rows)
 
     def for_end(self, for_good: bool) -> Iterator[Plan]:
         """Plans that end every meter's input. Waiting readings are judged only `for_good`."""
@@ -56,7 +56,7 @@ class Planner:
 
     def for_eviction(self, slots: list[int]) -> Iterator[Plan]:
         """Plans that end the input of these meters for good."""
-        grids, queues, planned = self._meters.tracks, self._meters.queues, self.empty()
+        grids, queues, planned = self._meters.grids, self._meters.queues, self.empty()
         for slot in slots:
             while align.finish(planned, grids[: slot + 1], queues, slot, True) == slot:
                 yield planned
@@ -68,7 +68,7 @@ class Planner:
         meters, first = self._meters, 0
         while first < (slots := len(meters.names)):
             planned, changed = self.empty(), np.zeros(slots, bool)
-            first = add_overdue(planned, meters.tracks[:slots], changed, first, until)
+            first = add_overdue(planned, meters.grids[:slots], changed, first, until)
             if changed.any():
                 meters.changed[:slots] |= changed
                 yield planned
@@ -77,5 +77,5 @@ class Planner:
         meters, first = self._meters, 0
         while first < (slots := len(meters.names)):
             planned = self.empty()._replace(rules=rules)
-            first = align.finish(planned, meters.tracks[:slots], meters.queues, first, for_good)
+            first = align.finish(planned, meters.grids[:slots], meters.queues, first, for_good)
             yield planned

@@ -94,7 +94,7 @@ class PartitionState:
                 for piece in self._claiming(part):
                     yield from self._learn(piece, quietly=mark == LEARN)
         meter_index = self.engine.meter_index
-        queued = np.arange(meter_index.queues.shape[1]) < meter_index.tracks["waiting"][:, None]
+        queued = np.arange(meter_index.queues.shape[1]) < meter_index.grids["waiting"][:, None]
         places = meter_index.queues["place"][queued].tolist()
         self.waiting = {at: self.waiting[at] for at in places if at in self.waiting}
         self.engine.is_muted = False
@@ -127,7 +127,7 @@ class PartitionState:
         if name in meter_index:  # a feeder is not
             slot = meter_index.look_up([name])[0]
             places = meter_index.queues["place"][
-                slot, : meter_index.tracks["waiting"][slot]
+                slot, : meter_index.grids["waiting"][slot]
             ].tolist()
         waiting = {at: self.waiting[at] for at in places if at in self.waiting}
         return msgspec.msgpack.encode((self.offset, save_meter(self.engine, name), waiting))
@@ -171,7 +171,7 @@ class PartitionState:
         self.last_batch = readings
         mute(self.engine, meters=quietly or self.is_replaying, feeders=quietly)
         for result in self.engine.process(readings):
-            yield replace(result, notes=[], note_places=[]) if quietly else result
+            yield replace(result, feeder_records=[], feeder_record_places=[]) if quietly else result
             yield from self._dead_letters(result.rejects)
 
     def _forget(self, messages: Messages) -> None:

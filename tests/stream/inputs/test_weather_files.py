@@ -6,6 +6,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.common.sites import Site
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.side_tables import Record, json_cells
 from metercast.stream.inputs.weather_rows import WEATHER, WeatherDecoder
 from metercast.stream.job.weather_source import open_weather
@@ -25,7 +26,7 @@ def read(tmp_path):
     def read(content, sites=SITES, zone="UTC"):
         path, rejects = tmp_path / "weather.csv", []
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_weather(str(path), sites, zone, rejects.extend).table, rejects
+        return open_weather(str(path), sites, ReadOptions(zone), rejects.extend).table, rejects
 
     return read
 

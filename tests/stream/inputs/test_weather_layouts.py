@@ -203,9 +203,9 @@ def test_a_doubt_is_a_question_that_a_flag_settles(convert, content, asked, answ
 def test_beside_readings_the_flags_go_through_weather_format(tmp_path):
     (path := tmp_path / "w").write_text("time,q\n2024-05-13T01:00Z,5")
     with pytest.raises(InputError, match="--weather-format value-column=TITLE"):
-        open_weather(str(path), {}, "UTC", print)
-    described = ReadOptions(weather_format=("value-column=q",)).for_weather()
-    weather = open_weather(str(path), {}, "UTC", print, described=described)
+        open_weather(str(path), {}, ReadOptions("UTC"), print)
+    described = ReadOptions(weather_format=("value-column=q",))
+    weather = open_weather(str(path), {}, described, print)
     assert weather.temperature.table["value"].tolist() == [5]
 
 

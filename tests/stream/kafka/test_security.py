@@ -10,6 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
 from metercast.stream.kafka.clients.refusal import RefusedError, diagnose, raise_if_refused
 from metercast.stream.kafka.clients.selection import client_for
@@ -116,7 +117,7 @@ def test_writing_and_reading(listeners, configure, client, settings, caplog, cap
         producer.flush()
     assert sum(len(batch) for batch in read_topic(url, "UTC", stop_at_end=True)) == 1
     if settings.get("sasl_mechanism") == "PLAIN":
-        with closing(open_weather(str(url), {}, "UTC", print)) as weather:
+        with closing(open_weather(str(url), {}, ReadOptions("UTC"), print)) as weather:
             assert weather.table["value"].tolist() == [7]
     assert PASSWORD not in caplog.text + "".join(capfd.readouterr())
 

@@ -9,6 +9,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import following, open_weather
 from support.broker import create, publish
 from support.command import HEADER, PATIENCE, metercast, records, rows
@@ -26,7 +27,7 @@ def test_a_topic_is_read_to_its_end_and_then_followed(url, client, monkeypatch):
     create(url, partitions=2)
     publish(url, [*messages(range(10)), b"{not json", None])
     rejects = []
-    weather = open_weather(str(url), {}, "UTC", rejects.extend)
+    weather = open_weather(str(url), {}, ReadOptions("UTC"), rejects.extend)
     assert len(weather.table) == 10
     assert [(r.place, r.reason) for r in rejects] == [(10, "malformed")]
 
@@ -43,9 +44,9 @@ def test_a_topic_is_read_to_its_end_and_then_followed(url, client, monkeypatch):
 
 def test_a_topic_must_exist_and_may_be_empty(url):
     with pytest.raises(InputError, match="does not exist"):
-        open_weather(str(url), {}, "UTC", print)
+        open_weather(str(url), {}, ReadOptions("UTC"), print)
     create(url)
-    with closing(open_weather(str(url), {}, "UTC", print)) as weather:
+    with closing(open_weather(str(url), {}, ReadOptions("UTC"), print)) as weather:
         assert (weather.given, len(weather.table)) == (True, 0)
 
 

@@ -32,7 +32,9 @@ def measured(meters: int) -> CollectorRegistry:
         notes += [ahead, estimate("x", name, 0), overload, cleared(overload)]
         feeders.append(status(ahead, alert("misplaced", name, 0, "x"), *[overload] * (meter == 0)))
     events.append(reading(0, 3600, 4.0, censored=True))
-    metrics.on_result(replace(result(events, LEVELS, meters), notes=notes, feeders=feeders))
+    metrics.on_result(
+        replace(result(events, LEVELS, meters), feeder_records=notes, feeders=feeders)
+    )
     metrics.on_rejects([Reject(Origin("a.csv"), 2, Reason.LATE, "")] * 2)
     metrics.on_evictions(4)
     metrics.on_batch(0.25, meters)

@@ -6,6 +6,7 @@ import pytest
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.engine.engine import Engine
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
 from support.engine import DAY, HOUR, MONDAY, at, batch, run, series
 from support.feeders import homes, rows_of, sites_of
@@ -137,7 +138,7 @@ def test_a_feeder_gets_the_weather_of_most_of_its_members(tmp_path):
     hours = (f"north,2024-01-{1 + k // 24:02}T{k % 24:02}:00:00Z,5\n" for k in range(72))
     (path := tmp_path / "weather.csv").write_text("region,timestamp,temperature\n" + "".join(hours))
     sites = {"m00": Site("f"), "m01": Site("f", region="north"), "m02": Site("f", region="north")}
-    weather = open_weather(str(path), sites, "UTC", print)
+    weather = open_weather(str(path), sites, ReadOptions("UTC"), print)
     got = daily(VALUES[:72, :3], sites, weather=weather).records("feeder")
     assert [each["weather"] for each in got] == ["ok", "ok", "missing"]
 

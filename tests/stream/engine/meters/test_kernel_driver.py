@@ -45,7 +45,7 @@ def test_the_other_model_refuses_the_state(made, used):
     list(engine.learn(batch(ROWS[:30])))
     head, (meter,) = stored(engine)
     assert snapshot.inspect_meter(meter).history.readings == 30
-    assert snapshot.stored_options(head) == {"tz": "UTC", "model": made}
+    assert snapshot.settings_in(head)["--model"] == made
     with pytest.raises(InputError, match=f"with --model {made}, but this run has --model {used}"):
         snapshot.restore(Engine(Settings(model=ModelName(used))), head, [meter], "there")
 

@@ -145,7 +145,7 @@ class Group:
         """Each stage is some readings, and a weather file or `None`. By default, all sent."""
         engine, by_meter, zone = None, defaultdict(list), self.settings.zone
         for lines, weather in stages or [(self.sent, None)]:
-            known = open_weather(weather and str(weather), None, zone, print)
+            known = open_weather(weather and str(weather), None, ReadOptions(zone), print)
             engine = engine or Engine(self.settings, known)
             engine.weather = known
             path = self.folder / "readings.jsonl"

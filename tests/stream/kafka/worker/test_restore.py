@@ -9,6 +9,7 @@ from kafka import TopicPartition
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Emit
+from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
 from support.broker import admin, consume, create, producer, publish
 
@@ -30,7 +31,7 @@ def test_replay_sees_the_weather_of_the_time(group, monkeypatch, tmp_path):
     group.meters = ["m0"]
     create(topic := replace(group.source, topic=f"{group.name}-weather"))
     files = [issue("first.jsonl", 1)]
-    with closing(open_weather(str(topic), None, "UTC", print)) as weather:
+    with closing(open_weather(str(topic), None, ReadOptions("UTC"), print)) as weather:
         group.feed(0, 400)
         worker = group.start(weather)
         group.until(lambda: worker.learned == 400)
@@ -41,7 +42,7 @@ def test_replay_sees_the_weather_of_the_time(group, monkeypatch, tmp_path):
         group.crash(worker, monkeypatch)
     files.append(issue("third.jsonl", 0.3))
     group.feed(800, 900)
-    with closing(open_weather(str(topic), None, "UTC", print)) as weather:
+    with closing(open_weather(str(topic), None, ReadOptions("UTC"), print)) as weather:
         group.run(weather)
     parts = group.sent[:400], group.sent[400:800], group.sent[800:]
     expected = group.file_run(*zip(parts, files, strict=True))
