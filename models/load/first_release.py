@@ -134,7 +134,7 @@ def _translate_temperature(old: np.ndarray, slots: np.ndarray, hours: np.ndarray
     hours[layout.SLOPES :][:count], hours[layout.TERM_MEANS :][:count] = slopes, means @ by_hour
     middles = (np.arange(period) + 0.5) * hours.shape[1] / period - 0.5
     by_slot = [np.interp(middles, np.arange(hours.shape[1]), row) for row in slopes]
-    slots[layout.USUAL_EFFECTS] = (by_slot * means).sum(axis=0)
+    slots[layout.USUAL_EFFECTS] = (np.array(by_slot) * means).sum(axis=0)
 
     square = np.zeros((_RESPONSE + 1, _RESPONSE + 1, hours.shape[1]))
     rows, columns = np.tril_indices(_RESPONSE + 1)

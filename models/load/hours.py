@@ -4,6 +4,8 @@ That keeps their memory the same for all short intervals. Where an interval is l
 each slot counts as one hour.
 """
 
+from typing import Any
+
 import numpy as np
 
 from metercast.models.compiling.arrays import scratch
@@ -25,7 +27,8 @@ def hours_around(slot: int, period: int) -> tuple[np.uint32, np.uint32, F]:
     hours = min(period, HOURS)
     place = max((F(slot) + F(0.5)) * (F(hours) / F(period)) - F(0.5), F(0))
     earlier = np.int32(place)
-    return np.uint32(earlier), np.uint32(min(earlier + 1, hours - 1)), place - F(earlier)
+    later: Any = min(earlier + 1, hours - 1)
+    return np.uint32(earlier), np.uint32(later), place - F(earlier)
 
 
 @inner
@@ -39,5 +42,5 @@ def hourly_means(values: np.ndarray, readings: np.ndarray, out: np.ndarray) -> N
             hour = hour_of(slot, len(values))
             out[hour] += values[slot]
             counts[hour] += 1
-    for hour in range(len(out)):
-        out[hour] /= counts[hour]
+    for index in range(len(out)):
+        out[index] /= counts[index]

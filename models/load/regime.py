@@ -110,7 +110,7 @@ def _has_moved(levels: np.ndarray) -> bool:
 
 
 @inner
-def _is_same(factor: F) -> bool:
+def _is_same(factor: F) -> Any:
     return 1 / _SAME_LEVEL < factor < _SAME_LEVEL
 
 

@@ -71,7 +71,8 @@ def add_losses(
             loss += max(F(GRID[level]) * error, over)
         losses[index], least, usual = loss, min(least, loss), min(usual, totals[lane, index])
     # One wild forecast must not count against an expert for months.
-    most = least + _WORST_LOSS * max(F(usual / min(samples, 1 / (1 - memory))), least)
+    remembered: Any = min(samples, 1 / (1 - memory))
+    most = least + _WORST_LOSS * max(F(usual / remembered), least)
     for index in range(MIXES):
         totals[lane, index] = memory * totals[lane, index] + min(losses[index], most)
 

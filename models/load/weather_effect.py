@@ -6,6 +6,7 @@ and a slow change of the load is not mistaken for the weather's effect.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -129,7 +130,7 @@ def _weigh_sun(model: Model, line: Timeline) -> None:
 
 
 @inner
-def _sun_factor(model: Model, line: Timeline, slot: int, index: int, strength: F) -> F:
+def _sun_factor(model: Model, line: Timeline, slot: int, index: Any, strength: F) -> F:
     """Return the factor on the usual error for a known irradiance: a dark day has little error."""
     usual = model.hours[TERM_MEANS + SUN, hour_of(slot, model.state.period)] * F(WATTS)
     ratio = (line.rows[IRRADIANCE, index] + F(_DUSK)) / (usual + F(_DUSK))
