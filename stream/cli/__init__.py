@@ -1,5 +1,6 @@
 """The `metercast` command. Heavy libraries are imported only by the command that needs them."""
 
+import faulthandler
 import gc
 import logging
 import sys
@@ -11,6 +12,8 @@ from metercast.stream.outputs.sinks import OutputClosed
 
 
 def main() -> None:
+    if sys.stderr is not None:
+        faulthandler.enable()  # a crash in compiled code must not end the process without a word
     shutdown = Shutdown()
     shutdown.install()  # before the imports, so that an early Ctrl-C is clean too
     from metercast.stream.cli.app import app

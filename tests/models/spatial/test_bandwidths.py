@@ -24,7 +24,8 @@ def test_yu_jones_is_equation_5_9(level, dimension):
 @pytest.mark.parametrize("noise", [0.1, 0.8])
 def test_mean_bandwidth_is_within_a_step_of_statsmodels(noise):
     x, y, folds = sample(noise)
-    (expected,) = KernelReg(y, x, "c", reg_type="lc", bw="cv_ls", rng=0).bw
+    with np.errstate(invalid="ignore"):  # statsmodels tries bandwidths that leave no neighbour
+        (expected,) = KernelReg(y, x, "c", reg_type="lc", bw="cv_ls", rng=0).bw
     assert 2**-0.5 < folds.mean_bandwidth() / abs(expected) < 2**0.5
 
 

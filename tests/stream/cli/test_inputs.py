@@ -8,7 +8,7 @@ import pytest
 from metercast.stream.cli.app import app
 from metercast.stream.cli.shutdown import Shutdown
 from metercast.stream.common.errors import InputError
-from support.command import HEADER, records, rows
+from support.command import HEADER, metercast, records, rows
 
 ZONES = {"fluvius": "Europe/Brussels", "homewizard": "Europe/Amsterdam"}
 
@@ -83,14 +83,13 @@ def test_a_lone_total_converts_to_no_interval_and_cannot_be_forecast(command, tm
         command("run", source, "--values", "register")
 
 
-def test_convert_accounts_for_every_column_and_closes_with_figures(capfd, tmp_path):
+def test_convert_accounts_for_every_column_and_closes_with_figures(tmp_path):
     source, config = tmp_path / "export.csv", tmp_path / "utility.toml"
     lines = [f"2024-05-13 {h:02}:00;{1000 + 500 * (h == 18)};100;9;x" for h in range(24)]
     source.write_text("\n".join(["Rapport", "Kdy;Sem, celkem;Tam;Cost;Pozn", *lines]))
     described = 'add-column = ["Sem, celkem"]\nsubtract-column = "3"\nunit = "Wh"\n'
     config.write_text(described + 'tz = "Asia/Tokyo"\n', "utf-16")
-    app(["convert", str(source), "--config", str(config)], obj=Shutdown(), standalone_mode=False)
-    told = capfd.readouterr().err
+    told = metercast("convert", source, "--config", config).stderr
     for part in (
         "above the header, 'Rapport': no meter",
         "column 1 'Kdy': the start of the interval",

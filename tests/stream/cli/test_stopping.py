@@ -1,3 +1,4 @@
+import resource
 import signal
 
 import pytest
@@ -65,3 +66,12 @@ def test_a_closed_pipe_is_a_quiet_end(long_file, command):
         assert lines
         assert all(line.startswith(f"metercast: {long_file}: ") for line in lines)  # its account
         assert process.wait() == 0
+
+
+def test_a_crash_in_native_code_says_where_it_happened():
+    with started("run", "-", "--listen=0") as process:
+        wait_for(process, "listening on")
+        resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
+        process.send_signal(signal.SIGSEGV)
+        assert "Segmentation fault" in process.stderr.read()
+        assert process.wait() == -signal.SIGSEGV

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from metercast.stream.common.settings import Emit
-from metercast.stream.common.sites import feeders_of
+from metercast.stream.common.sites import SiteMap, feeders_of
 from metercast.stream.engine.engine import Engine
 from metercast.stream.inputs.messages.json_objects import encode_readings
 from metercast.stream.job.feeder_log import FeederLog
@@ -78,7 +78,7 @@ def test_a_meter_on_another_partition_is_reported(group, caplog, key, history):
             client.send(group.source.topic, message, key, headers, partition)
         client.flush()
     options = WorkerOptions(group.source, group.out, group.name, stop_at_end=True, sites=sites)
-    run_worker(options, group.settings, None, [FeederLog(feeders_of(sites))], threading.Event())
+    run_worker(options, group.settings, None, [FeederLog(SiteMap.of(sites))], threading.Event())
     output = {key: list(map(json.loads, lines)) for key, lines in group.output().items()}
     alerts = [each for lines in output.values() for each in lines if each["kind"] == "alert"]
     assert [(each["type"], each["meter"]) for each in alerts] == [("misplaced", "m01")]
