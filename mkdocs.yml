@@ -8,6 +8,7 @@ theme:
   highlightjs: false # it would be fetched from the internet
   navigation_depth: 2
 
+extra_css: [manual.css]
 hooks: [docs/generated_pages.py]
 exclude_docs: |
   *.py

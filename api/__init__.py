@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 
 # Each name is loaded on first use, so that `import metercast` takes no time.
 _MODULES = {
-    "Backtest": "_backtest",
-    "Fleet": "_fleet",
-    "InputError": "stream.common.errors",
-    "RejectedRowsWarning": "_notices",
-    "ServiceError": "stream.common.errors",
-    "backtest": "_backtest",
+    "read": "_functions",
     "forecast": "_functions",
     "plot": "_plotting",
-    "read": "_functions",
+    "backtest": "_backtest",
+    "Backtest": "_backtest",
+    "Fleet": "_fleet",
+    "RejectedRowsWarning": "_notices",
+    "InputError": "stream.common.errors",
+    "ServiceError": "stream.common.errors",
 }
 
 __all__ = list(_MODULES)

@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help and errors: quicker, and readable in a log
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, run, backtest, convert, feed, view):
+for command in (run, backtest, convert, demo, feed, view):
     app.command()(command)
 app.command("compile")(compile_code)
 app.add_typer(state, name="state")
