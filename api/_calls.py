@@ -73,21 +73,21 @@ class TableCollector(RejectCollector):
 
     def __init__(self, kind: str | Sequence[str], settings: Settings, has_sites: bool) -> None:
         super().__init__()
-        self._kind, self._zone = kind, settings.zone
+        self._kind, self._kinds, self._zone = kind, kinds_of(kind), settings.zone
         self._maker = RecordTables(settings, has_sites)
         self._tables: dict[str, list[pa.Table]] = defaultdict(list)
-        for name in kinds_of(kind):
+        for name in self._kinds:
             if name != "reject" and name not in self._maker.schemas:
                 needed = "sites" if name in FEEDER_KINDS else f"daily={name!r}"
                 raise InputError(f"kind={name!r} needs {needed}")
 
     def on_result(self, result: Result) -> None:
-        for name, table in self._maker.of(result, kinds_of(self._kind)):
+        for name, table in self._maker.of(result, self._kinds):
             self._tables[name].append(table)
 
     def frames(self, style: FrameStyle) -> Any:
         """One frame, or a dict of them if the caller asked for a list of kinds."""
-        frames = {name: self._frame(name, style) for name in kinds_of(self._kind)}
+        frames = {name: self._frame(name, style) for name in self._kinds}
         return frames[self._kind] if isinstance(self._kind, str) else frames
 
     def _frame(self, kind: str, style: FrameStyle) -> Any:

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 def run_job(
     options: RunOptions, control: Control, progress: Progress, observers: Sequence["Observer"] = ()
-) -> "Job":
+) -> None:
     """Forecast to the end of the sources, or until `control` stops the job."""
     control.expected = options.is_live and not options.stop_at_end
     if options.settings.deadline and not options.is_live:
@@ -80,7 +80,6 @@ def run_job(
             )
         job.summarise()
         job.keep_serving()
-    return job
 
 
 def read_feeders(options: ForecastOptions) -> tuple[SiteMap, ReadOptions]:

@@ -65,9 +65,7 @@ def open_resumed_sink(
 def _began_as_json(out: str, folder: "Folder") -> bool:
     """Whether the state's last run wrote to this path, which was JSON lines whatever its suffix."""
     from metercast.stream.state.cursor import Cursor
+    from metercast.stream.state.resumed_output import is_recorded_output
 
     folder.load()
-    written = Cursor.of(folder.newest.content).output
-    path = os.fsencode(os.path.realpath(out))
-    relative = os.path.relpath(path, os.fsencode(folder.path.resolve()))
-    return written is not None and (written.path == path or written.relative == relative)
+    return is_recorded_output(out, folder.path, Cursor.of(folder.newest.content))

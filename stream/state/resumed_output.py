@@ -22,14 +22,28 @@ _OPENINGS = (b'{"kind"', b"\x1f\x8b")
 log = logging.getLogger(__name__)
 
 
+def is_recorded_output(path: str, folder: Path, cursor: Cursor) -> bool:
+    """Whether the last run on the state in `folder` wrote to this path."""
+    return cursor.output is not None and _is_at(cursor.output, *_locate(path, folder))
+
+
+def _locate(path: str, folder: Path) -> tuple[bytes, bytes]:
+    """The real path of an output, and that path relative to the state folder."""
+    real = os.fsencode(os.path.realpath(path))
+    return real, os.path.relpath(real, os.fsencode(folder.resolve()))
+
+
+def _is_at(written: Written, real: bytes, relative: bytes) -> bool:
+    return written.path == real or written.relative == relative
+
+
 class ResumedFile:
     """A sink that leaves its file untouched until `claim` is called."""
 
     def __init__(self, path: str, folder: Path) -> None:
         check_writable(path, "--out")
         self._name, self._folder = path, folder
-        self._path = os.fsencode(os.path.realpath(path))
-        self._relative = os.path.relpath(self._path, os.fsencode(folder.resolve()))
+        self._path, self._relative = _locate(path, folder)
         self._descriptor = -1
         self._length = 0
 
@@ -78,7 +92,7 @@ class ResumedFile:
     def _length_to_keep(self, cursor: Cursor, size: int) -> int:
         known = cursor.output
         if known and size >= known.length and self._digest(known.length) == known.digest:
-            same = known.path == self._path or known.relative == self._relative
+            same = _is_at(known, self._path, self._relative)
             start = os.pread(self._descriptor, 8, 0)
             ours = any(start[: len(opening)] == opening[: len(start)] for opening in _OPENINGS)
             if size == known.length or (cursor.running and same and ours):
