@@ -80,12 +80,12 @@ def is_known(model: Model, position: int, value: float, censored: bool) -> bool:
 
 @inner
 def carry_over(old: Model, new: Model, factor: float, since: int, work: np.ndarray) -> None:
-    """Teach an empty model another's history at its own interval.
+    """Teach a model the part of another's history that is new to it, at its own interval.
 
     Values are multiplied by `factor`, but those from position `since` on are of the new interval.
     """
     old_period, new_period = old.state.period, new.state.period
-    first = (old.state.today - COLUMNS + 1) * new_period
+    first = max((old.state.today - COLUMNS + 1) * new_period, new.state.last + 1)
     for position in range(first, ((old.state.last + 1) * new_period - 1) // old_period + 1):
         total, count, censored = 0.0, 0, False
         start = position * old_period // new_period

@@ -9,6 +9,10 @@ from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 HOUR = 3600
 USUAL_INTERVALS = (60, 120, 300, 600, 900, 1200, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, DAY)
 
+# The equal gaps in a row that a change of interval needs. Lost readings can make long gaps.
+GAPS_OF_A_SHORTER_INTERVAL, GAPS_OF_A_LONGER_INTERVAL = 3, 12
+PLAUSIBLE_SILENCE = 31 * DAY  # believed even when no later reading bears it out
+
 _LARGEST_TOLERANCE = 300
 _LARGEST_ROUNDING = 120
 
@@ -31,6 +35,11 @@ def is_one_step(gap: int, step: int) -> bool:
     """Whether a gap is one interval. A clock change moves the end of a long one by an hour."""
     error = abs(gap - step)
     return error <= tolerance(step) or (step >= 6 * HOUR and abs(error - HOUR) <= tolerance(step))
+
+
+def longest_gap(step: int) -> int:
+    """The longest gap that is put down to missing readings at once. A longer one is a leap."""
+    return max(DAY, 4 * step)
 
 
 def nominal_spacing(gap: int) -> int:

@@ -71,6 +71,7 @@ class Readings:
     # For `--deadline`. It gives a wall-clock time such that all that was sent before then has now
     # been delivered, or 0 if it knows of none. A pipe cannot tell, and has None.
     caught_up_at: Callable[[], float] | None = None
+    today: int = 0  # on a live source, the day of their arrival by the wall clock, from 1970
 
     def __len__(self) -> int:
         return len(self.time)

@@ -54,9 +54,9 @@ class Recorder(Observer):
         if len(names) > len(rows):
             rows = grown(rows, 2 * len(names))
         self._engines[result.engine] = rows
-        if result.evicted:
-            self._let_go(rows[result.evicted])
-            rows[result.evicted] = 0
+        if result.restarted:
+            self._let_go(rows[result.restarted])
+            rows[result.restarted] = 0
         slots = np.concatenate([result.learned["meter"], result.records["meter"]])
         if len(new := np.unique(slots[rows[slots] == 0])):
             admitted = self._store.admit([names[slot] for slot in new.tolist()])

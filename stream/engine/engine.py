@@ -21,7 +21,7 @@ from metercast.stream.engine.meters.model_inputs import Environment
 from metercast.stream.engine.meters.model_store import ModelStore
 from metercast.stream.engine.meters.overflow import reject_overflow
 from metercast.stream.engine.meters.planner import MOST_ACTIONS, Planner
-from metercast.stream.engine.meters.refusals import describe
+from metercast.stream.engine.meters.reports import notice_of, reject_of
 from metercast.stream.engine.results import Result, learned_in, records_in
 
 if TYPE_CHECKING:
@@ -58,8 +58,9 @@ class Engine:
         self.origins: list[Origin] = []
         self.evictions = 0
         self.feeder_set: FeederSet | None = None
-        self._planner = Planner(settings, self.meter_index)
+        self._planner = Planner(settings, self.meter_index, self.models.driver.history_days)
         self._freed: set[int] = set()  # slots that no result has reported as free yet
+        self._rewound: set[int] = set()  # nor these as having gone back in time
         self._most_rows = MOST_ACTIONS  # of one plan
         if (sites := SiteMap.of(sites)).layouts:
             # Feeders are slow to import.
@@ -201,7 +202,7 @@ class Engine:
             rows = rows[~suspended]
         self.meter_index.changed[rows["meter"]] = True
         while len(rows):
-            planned, taken = self._planner.for_readings(rows[: self._most_rows])
+            planned, taken = self._planner.for_readings(rows[: self._most_rows], readings.today)
             rows, result = rows[taken:], self._execute(planned)
             fitting = taken * _MOST_FEEDER_RECORDS // (len(result.feeder_records) + 1) + 1
             self._most_rows = min(2 * self._most_rows, fitting, MOST_ACTIONS)
@@ -248,13 +249,20 @@ class Engine:
         threads = self.settings.threads if worthwhile else 1
         self.models.execute(actions, environment, numbers, threads)
         names, learned, records = self.meter_index.names, learned_in(actions), records_in(actions)
+        others = actions[actions["kind"] >= plan.DUPLICATE]
         rejects = [
-            describe(action, names[action["meter"]], self.origins[action["origin"]])
-            for action in actions[actions["kind"] >= plan.DUPLICATE]
+            reject_of(action, names[action["meter"]], self.origins[action["origin"]])
+            for action in others[others["kind"] < plan.KEEP_FORMER]
         ]
+        announced = others[others["kind"] > plan.RESTORE]
         evicted: list[int] = []
+        rewound: list[int] = []
         if len(learned) or len(records):
             evicted, self._freed = sorted(self._freed), set()
+            rewound, self._rewound = sorted(self._rewound), set()
+        if planned.used["must_end"]:
+            goes_back = np.isin(announced["kind"], (plan.LEAP_UNDONE, plan.RESET))
+            self._rewound.update(announced["meter"][goes_back].tolist())
         result = Result(
             engine=self.id,
             names=names,
@@ -266,6 +274,9 @@ class Engine:
             has_weather=self.weather.given,
             threads=threads,
             evicted=evicted,
+            rewound=rewound,
+            unlearned=int(planned.used["unlearned"]),
+            notices=[notice_of(action, names[action["meter"]]) for action in announced],
         )
         if not (self.feeder_set and len(actions)):
             return result

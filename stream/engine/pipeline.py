@@ -3,9 +3,11 @@
 import threading
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from metercast.stream.common.readings import Readings, Reject
+from metercast.stream.common.settings import DAY
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.observer import Observer
 from metercast.stream.engine.results import Result
@@ -22,7 +24,7 @@ class Sink(Protocol):
 
 
 class Pipeline:
-    """With `live`, the sink is flushed after every batch, and `--deadline` applies."""
+    """With `live`, the sink is flushed after every batch, and the wall clock has a say."""
 
     def __init__(
         self, engine: Engine, sink: Sink, observers: Sequence[Observer] = (), live: bool = False
@@ -36,7 +38,7 @@ class Pipeline:
         for batch in batches:
             self._reject(batch.rejects)
             if len(batch):
-                self._process(batch)
+                self._process(self._dated(batch))
             else:
                 self._idle()
             self._tick(batch)
@@ -44,6 +46,9 @@ class Pipeline:
                 break
         self._write(self._engine.finish())
         self._sink.flush()
+
+    def _dated(self, batch: Readings) -> Readings:
+        return replace(batch, today=int(time.time()) // DAY) if self._live else batch
 
     def _process(self, batch: Readings) -> None:
         started = time.perf_counter()

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from metercast.stream.common.notices import Notice
 from metercast.stream.common.readings import Reject
 from metercast.stream.engine.feeders.feeder_records import FeederRecord, Status
 from metercast.stream.engine.meters.plan import DAILY_KINDS as DAILY_KINDS
@@ -59,10 +60,19 @@ class Result:
     # The indices whose meters were evicted before anything in this result, so that they may now
     # mean new meters. Only a result with a reading or a record has them.
     evicted: list[int] = field(default_factory=list)
+    rewound: list[int] = field(default_factory=list)  # likewise, those that went back in time
+    # The number of readings that earlier results had as learned, and that are now judged again.
+    unlearned: int = 0
+    notices: list[Notice] = field(default_factory=list)
     feeder_records: list[FeederRecord] = field(default_factory=list)
     # For each of those, the number of `records` that come before it.
     feeder_record_places: list[int] = field(default_factory=list)
     feeders: list[Status] = field(default_factory=list)  # of the feeders whose status has changed
+
+    @property
+    def restarted(self) -> list[int]:
+        """The indices whose earlier readings and forecasts an observer should forget."""
+        return self.evicted + self.rewound
 
     def of_kind(self, kind: int) -> NDArray[np.void]:
         return self.records[self.records["kind"] == kind]
@@ -83,8 +93,14 @@ class Result:
 
     @property
     def is_empty(self) -> bool:
-        """Whether nothing was learned and nothing is to be written. There may still be rejects."""
-        return not (len(self.learned) or len(self.records) or self.feeder_records)
+        """Whether nothing was learned and nothing is to be written or said, rejects apart."""
+        return not (
+            len(self.learned)
+            or len(self.records)
+            or self.feeder_records
+            or self.notices
+            or self.unlearned
+        )
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """One forecast's quantiles (levels × steps) and its L1-median."""

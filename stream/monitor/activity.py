@@ -39,8 +39,8 @@ class _Fleet:
         """Returns how far each reading is behind the clock as it stood before this result."""
         self._names = result.names
         self._times = with_room(self._times, len(result.names))
-        if result.evicted:
-            self._times[result.evicted] = UNHEARD
+        if result.restarted:
+            self._times[result.restarted] = UNHEARD
         newest, interval = self._times.T
         stamps = result.learned["time"]
         lateness = np.maximum(self._clock - stamps, 0)

@@ -143,6 +143,8 @@ def _take_reading(event: Any, zone: np.ndarray, out: Outcomes, count: int) -> in
 def _completes(day: Any, number: int, event: Any, zone: np.ndarray) -> bool:
     """Add a reading to its day, and say whether the day now has all its readings."""
     figures = day.figures
+    if day.day > number:  # a reading so late that its day is no longer open
+        return False
     if day.day != number:
         length = from_wall(zone, (number + 1) * DAY) - from_wall(zone, number * DAY)
         day.day, day.missing = number, (DAY if event.step > HOUR else length) // event.step

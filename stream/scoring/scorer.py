@@ -44,7 +44,7 @@ class Scorer:
 
     def update(self, result: Result) -> Outcomes:
         self._meters = meters = with_room(self._meters, len(result.names))
-        for meter in result.evicted:
+        for meter in result.restarted:
             meters[meter] = 0
             self._buffers.pop(meter, None)
         events = _events(result)

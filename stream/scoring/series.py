@@ -17,7 +17,7 @@ SERIES_NAMES = ("load", "peak", "energy", "trough")
 LOAD, PEAK, ENERGY, TROUGH = range(len(SERIES_NAMES))
 
 BASELINE_DAYS = 28
-OPEN_DAYS = 9  # readings come up to a week late, so this many days can be incomplete
+OPEN_DAYS = 9  # a day that takes longer than this to become complete is not scored
 UNUSABLE = np.inf  # in place of a censored reading; NaN stands for one that has not arrived
 _MOST_BYTES = 3 * 2**30
 

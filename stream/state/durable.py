@@ -44,7 +44,7 @@ class DurablePipeline(Pipeline):
     ) -> None:
         super().__init__(engine, sink, observers, live)
         self._folder, self._inputs, self._every = folder, inputs, every
-        self._cursor, self._overlap = Cursor(), Overlap()
+        self._cursor, self._overlap = Cursor(), Overlap(engine.models.driver.history_days)
         self._begun = self._unsaved = False
         self._saved_at = time.monotonic()
         self._journal: FolderJournal | None = None
@@ -73,7 +73,7 @@ class DurablePipeline(Pipeline):
     def run(self, batches: Iterable[Readings], stopping: threading.Event) -> None:
         self._idle()
         for batch in batches:
-            if len(batch):
+            if len(batch := self._dated(batch)):
                 self._begin()
                 self._unsaved = True
             super()._reject(batch.rejects)

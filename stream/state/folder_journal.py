@@ -137,6 +137,7 @@ def _encode(batch: Readings) -> bytes:
             "names": [batch.names[index] for index in used.tolist()],
             "origins": [astuple(origin) for origin in origins],
             "which": from_array(which),
+            "today": batch.today,
             **{name: from_array(getattr(batch, name)) for name in COLUMNS},
         }
     )
@@ -145,6 +146,5 @@ def _encode(batch: Readings) -> bytes:
 def _decode(entry: dict[str, Any]) -> Readings:
     origins = [Origin(*origin) for origin in entry["origins"]]
     columns: dict[str, Any] = {name: to_array(entry[name]).copy() for name in COLUMNS}
-    return Readings(
-        origins[0], entry["names"], mixed=(origins, to_array(entry["which"])), **columns
-    )
+    mixed = origins, to_array(entry["which"])
+    return Readings(origins[0], entry["names"], mixed=mixed, today=entry.get("today", 0), **columns)

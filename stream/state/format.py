@@ -4,7 +4,7 @@
 
 Numbers are little-endian. Nothing in it is ever executed or unpickled. Arrays carry their type and
 shape, and tables their field names, so a later release can add fields without moving the others.
-Format 2 only adds fields to format 1, and whoever reads such a field supplies its default.
+Each format adds fields to the one before, and whoever reads such a field supplies its default.
 """
 
 import struct
@@ -17,7 +17,7 @@ from crc32c import crc32c
 
 from metercast.stream.common.errors import InputError
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"METERCAST"
 _HEADER = struct.Struct("<9sHIQ")
 _LARGEST = 1 << 30

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from metercast.stream.common.readings import Readings, Reason, Reject
-from metercast.stream.engine.meters.align import LATE_WINDOW
+from metercast.stream.common.settings import DAY
+from metercast.stream.engine.meters import trial
+from metercast.stream.engine.meters.meter_grid import WAITING
 from metercast.stream.engine.meters.meter_index import MeterIndex
 
 COLUMNS = ("meter", "time", "value", "censored", "temperature", "place")
@@ -13,14 +15,19 @@ _UNMARKED = [0]
 
 
 def take_marks(meter_index: MeterIndex) -> dict[str, list[int]]:
-    """Return for each meter its newest interval, and then the stamps of its waiting readings."""
-    last, waiting = meter_index.grids["last"].tolist(), meter_index.grids["waiting"].tolist()
-    stamps = meter_index.queues["time"].tolist()
-    return {
-        name: [last[slot], *stamps[slot][: waiting[slot]]]
-        for slot, name in enumerate(meter_index.names)
-        if name
-    }
+    """Return for each meter its newest interval, and then the stamps of its waiting readings.
+
+    Where a leap of its clock may yet be undone, the interval before the leap is among those stamps.
+    """
+    grids, marks = meter_index.grids, {}
+    columns = grids["last"], grids["held"][:, WAITING], grids["trial"] == trial.LEAP
+    for slot, (name, last, waiting, has_leapt) in enumerate(
+        zip(meter_index.names, *(column.tolist() for column in columns), strict=False)
+    ):
+        if name:
+            stamps = meter_index.held_by(slot, WAITING)["time"].tolist() if waiting else []
+            marks[name] = [last, *stamps, *[int(grids["former_last"][slot])] * has_leapt]
+    return marks
 
 
 def select(batch: Readings, rows: slice | np.ndarray) -> Readings:
@@ -35,8 +42,9 @@ class Overlap:
     engine, and its refusals of them are counted in place of being reported.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, history_days: int) -> None:
         self.count = 0
+        self._reach = history_days * DAY  # behind a meter's newest reading, of any correction
         self._places = np.zeros(0, np.int64)  # of the current batch's rows behind their marks
 
     def sift(self, batch: Readings, marks: dict[str, list[int]]) -> Readings:
@@ -45,11 +53,11 @@ class Overlap:
             return batch
         own = [marks.get(name, _UNMARKED) for name in batch.names]
         last = np.array([mark[0] for mark in own], np.int64)[batch.meter]
-        behind, drop = batch.time <= last, batch.time < last - LATE_WINDOW
-        # Repeats would push waiting readings out of their queue before their time.
+        earliest = np.array([min(mark) for mark in own], np.int64)[batch.meter]
+        behind, drop = batch.time <= last, batch.time < earliest - self._reach
         unsettled = np.array([len(mark) > 1 for mark in own], bool)[batch.meter]
-        for row in np.flatnonzero(unsettled).tolist():
-            drop[row] = behind[row] or batch.time[row] in own[batch.meter[row]]
+        for row in np.flatnonzero(unsettled & ~behind).tolist():
+            behind[row] = batch.time[row] in own[batch.meter[row]]
         self._places = batch.place[behind & ~drop]
         self.count += int(drop.sum())
         return select(batch, ~drop) if drop.any() else batch

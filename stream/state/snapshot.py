@@ -15,8 +15,10 @@ from metercast.stream.common.model_options import ModelName
 from metercast.stream.common.readings import Origin
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.meters import held_readings, meter_grid
 from metercast.stream.engine.meters.model_driver import History
 from metercast.stream.engine.meters.model_selection import driver_class
+from metercast.stream.engine.meters.model_store import FormerModel
 from metercast.stream.state import feeder_blobs, model_blob
 from metercast.stream.state.format import (
     DamagedState,
@@ -27,6 +29,11 @@ from metercast.stream.state.format import (
     unpack,
     version_of,
 )
+
+_GRID_FIELDS = [field[0] for field in meter_grid.STORED_FIELDS]
+_READING_FIELDS = [field[0] for field in held_readings.STORED_FIELDS]
+# The keys of a meter's lists of readings. Only the first is stored when it is empty.
+_LISTS = {"queue": meter_grid.WAITING, "trial": meter_grid.ON_TRIAL, "doubted": meter_grid.DOUBTED}
 
 
 def save_head(engine: Engine) -> bytes:
@@ -65,14 +72,20 @@ def save_meter(engine: Engine, name: str) -> bytes:
     if slot < 0:
         raise KeyError(name)
     grid, buffer = meter_index.grids[slot : slot + 1], engine.models.buffer(slot)
+    save_model = _blobs_of(engine.settings.model).save_model
     content = {
         "name": name,
         "slot": slot,
-        "track": from_array(grid),
-        "queue": from_array(meter_index.queues[slot, : grid["waiting"][0]]),
+        "track": from_array(grid[_GRID_FIELDS]),
         "model_name": engine.settings.model,
-        "model": None if buffer is None else _blobs_of(engine.settings.model).save_model(buffer),
+        "model": None if buffer is None else save_model(buffer),
     }
+    for key, which in _LISTS.items():
+        if which == meter_grid.WAITING or grid["held"][0, which]:
+            content[key] = from_array(meter_index.held_by(slot, which)[_READING_FIELDS])
+    if former := engine.models.formers.get(slot):
+        content["former_model"] = save_model(former.new_buffer())
+        content["former_day_errors"] = from_array(former.day_errors)
     if (errors := engine.models.day_errors(slot))["day"][0]:
         content["day_errors"] = from_array(errors)
     return pack(content | feeder_blobs.save_member(feeder_set, name))
@@ -103,7 +116,7 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
                 _fill_slot(engine, slot, each)
             stored.add(each)
         meter_index.find_free_slots()
-        _cover_holidays(engine, slice(len(meter_index.names)))
+        _cover_holidays(engine, meter_index.grids["last"])
         if engine.eviction and content["watch"]:
             engine.eviction.load({k: to_array(v) for k, v in content["watch"].items()})
         engine.resume()
@@ -117,14 +130,22 @@ def load_meter(engine: Engine, content: dict[str, Any]) -> None:
         name = content["name"]
         slot = int(meter_index.look_up([name])[0]) if name in meter_index else meter_index.add(name)
         _fill_slot(engine, slot, content)
-    _cover_holidays(engine, slice(slot, slot + 1))
+    _cover_holidays(engine, meter_index.grids["last"][slot : slot + 1])
 
 
 def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
-    grids, queues, models = engine.meter_index.grids, engine.meter_index.queues, engine.models
-    grids[slot] = queues[slot] = 0
-    into_array(content["track"], grids[slot : slot + 1])
-    into_array(content["queue"], queues[slot, : grids[slot]["waiting"]])
+    grids, models = engine.meter_index.grids, engine.models
+    engine.meter_index.clear(slot)
+    # Formats 1 and 2 have the length of the queue here, and no evidence from the values.
+    track = {name: column for name, column in content["track"].items() if name != "waiting"}
+    into_array(track, grids[slot : slot + 1])
+    if "usual_size" not in track:
+        grids[slot]["equal_gaps"] = 0
+    for key, which in _LISTS.items():
+        if key in content and (count := len(to_array(content[key]["time"]))):
+            into_array(content[key], readings := np.zeros(count, held_readings.HELD))
+            engine.meter_index.hold(slot, which, readings)
+            _cover_holidays(engine, readings["time"])
     models.admit(slot, engine.weather.region_of(content["name"]))
     if _model_name(content) != engine.settings.model:
         raise DamagedState(f"meter {content['name']!r} has another model than the rest")
@@ -132,11 +153,22 @@ def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
         models.adopt(slot, step, _load_model(content, step))
     if "day_errors" in content:
         into_array(content["day_errors"], models.day_errors(slot))
+    if "former_model" in content:
+        buffer = _load_model(content, int(grids[slot]["former_step"]), "former_model")
+        into_array(content["former_day_errors"], errors := models.day_errors(slot).copy())
+        models.formers[slot] = FormerModel.of(buffer, errors)
+    if step and "usual_size" not in track:
+        _measure_history(grids[slot], models.history(slot))
 
 
-def _cover_holidays(engine: Engine, slots: slice) -> None:
-    grids, queues = engine.meter_index.grids[slots], engine.meter_index.queues[slots]
-    times = np.concatenate([grids["last"], queues["time"].ravel()])
+def _measure_history(grid: np.void, history: History) -> None:
+    """Give a meter of format 1 or 2 the usual size of its readings, from its last week."""
+    sizes = np.abs(history.values[:, :7])
+    if measured := np.count_nonzero(~np.isnan(sizes)):
+        grid["usual_size"], grid["measured"] = np.nansum(sizes) / measured, measured
+
+
+def _cover_holidays(engine: Engine, times: np.ndarray) -> None:
     engine.holidays.cover(times[times > 0])
 
 
@@ -153,9 +185,8 @@ def inspect_meter(blob: bytes) -> StoredMeter:
     """One meter's blob, opened without an engine."""
     content = open_blob(blob)
     with _well_formed():
-        step, last, waiting = (
-            int(to_array(content["track"][key])[0]) for key in ("step", "last", "waiting")
-        )
+        step, last = (int(to_array(content["track"][key])[0]) for key in ("step", "last"))
+        waiting = len(to_array(content["queue"]["time"]))
         driver = driver_class(_model_name(content))
         history = driver.history(_load_model(content, step)) if step else None
         return StoredMeter(content["name"], step, last, waiting, history)
@@ -165,8 +196,8 @@ def _model_name(content: dict[str, Any]) -> ModelName:
     return ModelName(content.get("model_name", ModelName.BLEND))  # format 1 had only one model
 
 
-def _load_model(content: dict[str, Any], step: int) -> np.ndarray:
-    return _blobs_of(_model_name(content)).load_model(content["model"], step)
+def _load_model(content: dict[str, Any], step: int, key: str = "model") -> np.ndarray:
+    return _blobs_of(_model_name(content)).load_model(content[key], step)
 
 
 def _blobs_of(model: ModelName) -> Any:

@@ -69,5 +69,5 @@ def run(rows, size: int | None = None, weather=None, sites=None, **settings) -> 
     return Run(
         b"".join(encode(result).text for result in results),
         [reject for result in results for reject in result.rejects],
-        sum(len(result.learned) for result in results),
+        sum(len(result.learned) - result.unlearned for result in results),
     )

@@ -7,7 +7,6 @@ from metercast.models.load import layout as model
 from metercast.stream.common.model_options import ModelName
 from metercast.stream.common.settings import Daily, Settings
 from metercast.stream.engine.engine import Engine
-from metercast.stream.engine.meters import align
 from metercast.stream.state import cursor
 from metercast.stream.state.format import unpack
 from metercast.stream.state.snapshot import save_head, save_meter, stored_names
@@ -20,7 +19,6 @@ def stored_layout() -> dict:
     return {
         "head": _outline(unpack(save_head(engine))),
         "meter": _outline(unpack(save_meter(engine, "m"))),
-        "queue": align.QUEUE,
         "constants": {k: v for k, v in vars(model).items() if k.isupper() and type(v) is int},
         "levels": " ".join(map(str, GRID.tolist())),
         "cursor": {

@@ -11,6 +11,7 @@ from metercast.models.load import day_errors
 from metercast.models.load.day_figures import day_scratch_size, forecast_day, score_day
 from metercast.models.load.forecast import Request, forecast, forecast_peak, logits_of, scratch_size
 from metercast.models.load.layout import (
+    COLUMNS,
     Model,
     header,
     is_warming_up,
@@ -20,6 +21,7 @@ from metercast.models.load.layout import (
     value_at,
 )
 from metercast.models.load.learn import Reading, carry_over, is_known, learn
+from metercast.models.load.new_interval import take_over_learning
 from metercast.stream.common.settings import DAY, Settings
 from metercast.stream.common.weather_lookup import look_up, mean_over
 from metercast.stream.common.zones import from_wall, position_of, to_wall
@@ -43,12 +45,17 @@ class BlendChoices(NamedTuple):
 class BlendDriver:
     """A `ModelDriver`. The bits of `without` switch parts of the model off."""
 
+    history_days = COLUMNS
+
     def __init__(self, settings: Settings, without: int) -> None:
         logits = logits_of(settings.levels), logits_of(plan.BAND_LEVELS)
         self._choices, self._without = BlendChoices(*logits), without
 
     def new_buffer(self, period: int) -> np.ndarray:
         return _empty_buffer(period, self._without).copy()
+
+    def take_over_learning(self, old: np.ndarray, new: np.ndarray, factor: float) -> None:
+        take_over_learning(old, new, factor)
 
     def scratch_size(self, period: int, steps: int) -> int:
         return max(scratch_size(period, steps), day_scratch_size(period))

@@ -4,15 +4,23 @@ import numpy as np
 
 from metercast.models.compiling.jit import inner
 from metercast.stream.common import intervals
-from metercast.stream.common.intervals import first_point, interval_of, is_at_point
+from metercast.stream.common.intervals import (
+    first_point,
+    interval_of,
+    is_at_point,
+    is_one_step,
+    longest_gap,
+    rounding_limit,
+)
 from metercast.stream.common.zones import advance
 
-__all__ = ["first_point", "interval_of", "snap"]
+__all__ = ["first_point", "interval_of", "is_one_step", "longest_gap", "rounding_limit", "snap"]
 
 for _rule in (
     intervals.tolerance,
-    intervals.rounding_limit,
-    intervals.is_one_step,
+    rounding_limit,
+    is_one_step,
+    longest_gap,
     intervals.nominal_spacing,
     intervals.round_time,
     first_point,

@@ -14,6 +14,7 @@ from metercast.models.printed.day_weights import Estimator, Target
 from metercast.models.printed.day_window import (
     IRRADIANCE,
     TEMPERATURE,
+    WINDOW_DAYS,
     DayWindow,
     new_window,
     open_window,
@@ -56,6 +57,8 @@ class KernelChoices(NamedTuple):
 class KernelDriver:
     """A `ModelDriver`. This model has no parts that `without` could switch off."""
 
+    history_days = WINDOW_DAYS
+
     def __init__(self, settings: Settings, without: int) -> None:
         own, levels = settings.kernel, np.array(settings.levels)
         self._choices = KernelChoices(
@@ -70,6 +73,9 @@ class KernelDriver:
 
     def new_buffer(self, period: int) -> np.ndarray:
         return new_window(period)
+
+    def take_over_learning(self, old: np.ndarray, new: np.ndarray, factor: float) -> None:
+        """This model is its history, so there is nothing more."""
 
     def scratch_size(self, period: int, steps: int) -> int:
         return 0  # its functions allocate what they need

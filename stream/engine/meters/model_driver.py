@@ -22,8 +22,13 @@ class History(NamedTuple):
 class ModelDriver(Protocol):
     """Carries out actions on the buffers of one kind of model."""
 
+    history_days: int  # that a model holds, the present day included
+
     def new_buffer(self, period: int) -> np.ndarray:
         """An empty model for readings that come `period` times a day."""
+
+    def take_over_learning(self, old: np.ndarray, new: np.ndarray, factor: float) -> None:
+        """After a START has converted the history, add what else the old model has learned."""
 
     def scratch_size(self, period: int, steps: int) -> int:
         """The floats of work space that a model needs, for forecasts of up to so many steps."""

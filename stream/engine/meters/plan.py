@@ -22,13 +22,19 @@ READING = np.dtype(
 
 # The kinds of action:
 # - START gives a meter a model for a new interval. Its `value` scales the old history; 0 drops it.
+#   With `steps`, the new model also takes over what the old one has learned.
 # - LEARN teaches the model its newest reading, and REVISE an earlier one.
 # - PREDICT forecasts the steps of a `load` record.
 # - BAND is a forecast for the feeders' use, at BAND_LEVELS and without the L1-median and the mean.
 # - PEAK, ENERGY and TROUGH forecast a figure of one local day.
 START, LEARN, REVISE, PREDICT, BAND, PEAK, ENERGY, TROUGH = range(8)
 # An action of one of these kinds only reports a reading that was refused.
-DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD = range(8, 14)
+DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD, IN_THE_FUTURE = range(8, 15)
+# These keep a copy of the meter's model and drop that copy. RESTORE is a START that takes the copy
+# in place of an empty model; with a `step` of 0 it leaves the meter without a model.
+KEEP_FORMER, DROP_FORMER, RESTORE = range(15, 18)
+# These only give notice of something. `end` is the interval, the time or the reason that it names.
+INTERVAL_CHANGED, INTERVAL_UNDONE, CLOCK_LEAPT, LEAP_UNDONE, RESET, REJECTING = range(18, 24)
 DAILY_KINDS = {PEAK: "peak", ENERGY: "energy", TROUGH: "trough"}
 PATH_ROWS = 2  # the L1-median and the mean follow a PREDICT's rows of quantiles
 BAND_LEVELS = band_levels.BAND_LEVELS
@@ -62,10 +68,19 @@ RULES = np.dtype(
         ("muted", "i8"),  # whether forecasts are passed over, as if they had been written
         ("interval", "i8"),
         ("bands", "i8"),  # whether every meter gets a BAND from each midnight
+        ("history_days", "i8"),  # that the model holds
+        ("latest", "i8"),  # the latest stamp that the wall clock allows, or 0 if it is not known
         ("most_numbers", "i8"),  # a plan is full once its forecasts hold so many
     ]
 )
-PLAN_USE = np.dtype([("actions", "i8"), ("numbers", "i8")])
+PLAN_USE = np.dtype(
+    [
+        ("actions", "i8"),
+        ("numbers", "i8"),
+        ("unlearned", "i8"),  # readings that were taken out of their models again
+        ("must_end", "i8"),  # whether the plan takes nothing more, though it has room
+    ]
+)
 
 CATCH_UP_DAYS = 31  # only the first so many days of a silence get their daily forecasts
 
@@ -74,7 +89,8 @@ class Plan(NamedTuple):
     rules: Any  # a RULES record
     zone: np.ndarray
     actions: np.ndarray
-    used: Any  # a TALLY record
+    used: Any  # a PLAN_USE record
+    held: np.ndarray  # the pool of `held_readings.py`
 
 
 @inner

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metercast.stream.common.settings import Emit, Horizon, Settings
+from metercast.stream.common.settings import DAY, Emit, Horizon, Settings
 from metercast.stream.common.zones import zone_table
 from metercast.stream.engine.meters import align, plan
 from metercast.stream.engine.meters.meter_index import MeterIndex
-from metercast.stream.engine.meters.overdue import add_overdue
 from metercast.stream.engine.meters.plan import Plan
 
 # These bound the memory and the time that one plan takes.
 MOST_ACTIONS = 32_768
 _MOST_NUMBERS = 400_000
+_SPARE_ROWS = 256  # for readings that have to wait
+_DAYS_AHEAD = 2  # so that a stamp may always be a day ahead of the wall clock
 
 _EMIT = {Emit.READING: plan.EVERY_READING, Emit.DAY: plan.EVERY_DAY, Emit.LAST: plan.AT_END}
 
@@ -21,7 +22,7 @@ _EMIT = {Emit.READING: plan.EVERY_READING, Emit.DAY: plan.EVERY_DAY, Emit.LAST: 
 class Planner:
     """All plans share one array of actions, so carry each out before asking for the next."""
 
-    def __init__(self, settings: Settings, meter_index: MeterIndex) -> None:
+    def __init__(self, settings: Settings, meter_index: MeterIndex, history_days: int) -> None:
         self.zone = zone_table(settings.zone)
         self.rules = rules = np.zeros(1, plan.RULES)[0]
         rules["emit"], rules["at"] = _EMIT[settings.emit], settings.at
@@ -31,17 +32,25 @@ class Planner:
         rules["daily"] = sum(
             1 << k for k, name in plan.DAILY_KINDS.items() if name in settings.daily
         )
-        rules["most_numbers"] = _MOST_NUMBERS
+        rules["history_days"], rules["most_numbers"] = history_days, _MOST_NUMBERS
         self._meters = meter_index
+        self._is_begun = False  # whether the first of the next rows has arrived already
         self._actions = np.zeros(MOST_ACTIONS, plan.ACTION)
 
     def empty(self) -> Plan:
-        return Plan(self.rules, self.zone, self._actions, np.zeros(1, plan.PLAN_USE)[0])
+        used = np.zeros(1, plan.PLAN_USE)[0]
+        return Plan(self.rules, self.zone, self._actions, used, self._meters.held)
 
-    def for_readings(self, rows: np.ndarray) -> tuple[Plan, int]:
-        """A plan for the first of these READING rows, and how many of them it covers."""
+    def for_readings(self, rows: np.ndarray, today: int) -> tuple[Plan, int]:
+        """A plan for the first of these READING rows, and how many of them it covers.
+
+        Ask again with the other rows. `today` is as in `Readings`.
+        """
+        self.rules["latest"] = today and (today + _DAYS_AHEAD) * DAY
+        self._meters.make_room(_SPARE_ROWS)
         planned = self.empty()
-        return planned, align.align(planned, self._meters.grids, self._meters.queues, rows)
+        taken, self._is_begun = align.align(planned, self._meters.grids, rows, self._is_begun)
+        return planned, taken
 
     def for_end(self, for_good: bool) -> Iterator[Plan]:
         """Plans that end every meter's input. Waiting readings are judged only `for_good`."""
@@ -56,9 +65,9 @@ class Planner:
 
     def for_eviction(self, slots: list[int]) -> Iterator[Plan]:
         """Plans that end the input of these meters for good."""
-        grids, queues, planned = self._meters.grids, self._meters.queues, self.empty()
+        grids, planned = self._meters.grids, self.empty()
         for slot in slots:
-            while align.finish(planned, grids[: slot + 1], queues, slot, True) == slot:
+            while align.finish(planned, grids[: slot + 1], slot, True) == slot:
                 yield planned
                 planned = self.empty()
         yield planned
@@ -68,7 +77,7 @@ class Planner:
         meters, first = self._meters, 0
         while first < (slots := len(meters.names)):
             planned, changed = self.empty(), np.zeros(slots, bool)
-            first = add_overdue(planned, meters.grids[:slots], changed, first, until)
+            first = align.add_overdue(planned, meters.grids[:slots], changed, first, until)
             if changed.any():
                 meters.changed[:slots] |= changed
                 yield planned
@@ -77,5 +86,5 @@ class Planner:
         meters, first = self._meters, 0
         while first < (slots := len(meters.names)):
             planned = self.empty()._replace(rules=rules)
-            first = align.finish(planned, meters.grids[:slots], meters.queues, first, for_good)
+            first = align.finish(planned, meters.grids[:slots], first, for_good)
             yield planned

@@ -76,6 +76,13 @@ def begin_schedule(plan: Plan, grid: Any, point: int) -> None:
 
 
 @inner
+def is_day_due(plan: Plan, grid: Any, until: int) -> bool:
+    """Whether a daily forecast that is still to come starts by the moment `until`."""
+    last = _last_day_due(plan, grid.last, grid.step, until)
+    return plan.rules.emit != AT_END and last >= local_day(plan, grid.next_midnight)
+
+
+@inner
 def add_due_days(plan: Plan, grid: Any, reading: Any, point: int, until: int) -> None:
     """Plan the daily forecasts that start by the moment `until`. `point` is on the meter's grid."""
     if plan.rules.emit == AT_END:

@@ -8,6 +8,7 @@ import numpy as np
 from metercast.stream.common.intervals import nominal_spacing
 from metercast.stream.common.readings import Origin
 from metercast.stream.common.settings import SHORTEST_INTERVAL
+from metercast.stream.common.wording import duration
 from metercast.stream.inputs.normalise.batch_sizes import selected
 from metercast.stream.inputs.normalise.normaliser import is_on_change, is_plain
 from metercast.stream.inputs.normalise.sample_grid import DEFAULT_STEP
@@ -71,11 +72,6 @@ def _interval(samples: Samples, wanted: int, gathered: bool) -> str:
     if not step:
         return "interval found for each meter"
     if 0 < spacing < step and not gathered:
-        return f"rows {_duration(spacing)} apart, which only --values energy sums on a pipe"
-    apart = f", rows {_duration(spacing)} apart" if spacing not in (0, step) else ""
-    return f"interval {_duration(step)}{apart}"
-
-
-def _duration(seconds: int) -> str:
-    units = ((86_400, "d"), (3600, "h"), (60, "m"), (1, "s"))
-    return next(f"{seconds // size}{unit}" for size, unit in units if seconds % size == 0)
+        return f"rows {duration(spacing)} apart, which only --values energy sums on a pipe"
+    apart = f", rows {duration(spacing)} apart" if spacing not in (0, step) else ""
+    return f"interval {duration(step)}{apart}"

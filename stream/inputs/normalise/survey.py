@@ -8,7 +8,7 @@ from metercast.stream.inputs.normalise.normaliser import is_plain
 from metercast.stream.inputs.parsing.chunks import ExcessiveInput
 from metercast.stream.inputs.parsing.samples import Samples
 
-_LATE_WINDOW = 7 * DAY  # within which the engine takes late rows
+_LATE_WINDOW = 7 * DAY  # a file with rows that are later than this is sorted
 _MOST_LATE = 0.05  # the share of a meter's rows that may be left to the engine as late rows
 _METER_STRIDE = 1 << 34  # larger than any stamp, so that running maxima stay within a meter
 _STAMPS_PER_BATCH = 500

@@ -6,7 +6,6 @@ from itertools import groupby
 from typing import Any
 
 import msgspec
-import numpy as np
 from kafka.partitioner import murmur2
 
 from metercast.stream.common.readings import Origin, Reject
@@ -14,6 +13,7 @@ from metercast.stream.common.settings import Settings
 from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.engine import Engine
+from metercast.stream.engine.meters.meter_grid import LISTS
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.messages.wire_format import TopicDecoder
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
@@ -61,6 +61,7 @@ class PartitionState:
         self.is_replaying = False  # while it is, the meters' forecasts are not even computed
         self.last_batch = self.decoder.decode(self._origin, [], [], [], self._clock)
         self.waiting: dict[int, Original] = {}  # the messages of readings not judged yet
+        self._last_waiting = 0  # how many were left when those of judged readings were last dropped
         # The feeders that belong here as soon as a message has their name as its key.
         self._unclaimed: set[bytes | None] = set()
         self._is_shared = partitions > 1  # whether a feeder may belong to another partition
@@ -93,10 +94,11 @@ class PartitionState:
             else:
                 for piece in self._claiming(part):
                     yield from self._learn(piece, quietly=mark == LEARN)
-        meter_index = self.engine.meter_index
-        queued = np.arange(meter_index.queues.shape[1]) < meter_index.grids["waiting"][:, None]
-        places = meter_index.queues["place"][queued].tolist()
-        self.waiting = {at: self.waiting[at] for at in places if at in self.waiting}
+        if len(self.waiting) > 2 * self._last_waiting:  # which keeps the cost a message constant
+            held = self.engine.meter_index.held
+            places = held["place"][held["time"] > 0].tolist()
+            self.waiting = {at: self.waiting[at] for at in places if at in self.waiting}
+            self._last_waiting = len(self.waiting)
         self.engine.is_muted = False
         if messages.offsets:
             self.offset = messages.offsets[-1] + 1
@@ -126,9 +128,8 @@ class PartitionState:
         meter_index, places = self.engine.meter_index, []
         if name in meter_index:  # a feeder is not
             slot = meter_index.look_up([name])[0]
-            places = meter_index.queues["place"][
-                slot, : meter_index.grids["waiting"][slot]
-            ].tolist()
+            lists = (meter_index.held_by(slot, which) for which in range(LISTS))
+            places = [place for each in lists for place in each["place"].tolist()]
         waiting = {at: self.waiting[at] for at in places if at in self.waiting}
         return msgspec.msgpack.encode((self.offset, save_meter(self.engine, name), waiting))
 
