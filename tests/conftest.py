@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ _DATA = Path(os.environ.get("METERCAST_TEST_DATA") or ROOT.parent / "shared").re
 # These would colour or wrap what the commands print.
 _TERMINAL = {"COLUMNS", "FORCE_COLOR", "NO_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"}
 _SLOW = ("tests/test_", "tests/stream/kafka/", "tests/stream/cli/", "tests/stream/state/")
+
+sys.path.append(str(ROOT))  # for the benchmarks, which are not installed with the package
 
 
 @pytest.fixture(scope="session")

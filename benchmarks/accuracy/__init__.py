@@ -8,6 +8,7 @@ PARTS = {
     "leads": "coverage_by_lead",
     "peers": "peers.report",
     "ablation": "ablation",
+    "disorder": "disorder",
 }
 
 # CPU times are for one thread. The libraries read these when they are first imported.

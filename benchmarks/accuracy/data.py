@@ -69,6 +69,11 @@ class Dataset:
         local = [datetime.fromtimestamp(t, zone).replace(tzinfo=None) for t in self.times.tolist()]
         return np.array(local, "datetime64[s]").astype(np.int64) // self.source.step
 
+    @property
+    def days(self) -> np.ndarray:
+        """The local day of each time, counted from 1970."""
+        return self._clock // self.slots
+
     @cached_property
     def dates(self) -> np.ndarray:
         return np.arange(self._clock[0] // self.slots, self._clock[-1] // self.slots + 1).astype(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.accidents import Accident, rows_of
 from benchmarks.accuracy.data import Dataset
 from benchmarks.accuracy.scoring import LEVELS, Forecasts, Score, daily_peaks, score
 from metercast.stream.common.readings import Origin, Readings, Reject
@@ -20,6 +21,8 @@ class Variant:
     weather: bool = True
     holidays: bool = False
     without: int = 0
+    accident: Accident | None = None  # that befalls each meter's readings
+    since: int = 0  # day-ahead forecasts that start earlier are left out
 
 
 DEFAULT = Variant()
@@ -29,7 +32,8 @@ def day_ahead(data: Dataset, variant: Variant = DEFAULT) -> tuple[list[Forecasts
     """Each meter's forecasts from local midnights: of the load, day after day, and of the peak."""
     loads, peaks = [], []
     for results in _replay(data, variant, Emit.DAY, data.slots):
-        loads.append(_joined([_unpack(data, r, r.forecasts, data.slots) for r in results]))
+        tables = [(r, r.forecasts[r.forecasts["start"] >= variant.since]) for r in results]
+        loads.append(_joined([_unpack(data, *each, data.slots) for each in tables]))
         peaks.append(_joined([_unpack(data, r, r.peaks, 1) for r in results]))
     return loads, peaks
 
@@ -66,17 +70,19 @@ def _replay(data: Dataset, variant: Variant, emit: Emit, steps: int) -> Iterator
     file = str(data.weather_file) if variant.weather and data.weather_file else None
     weather = open_weather(file, None, ReadOptions(zone), _refuse)
     engine = Engine(settings, weather, without=variant.without)
+    chance = np.random.default_rng(0)
     for name, values in zip(data.names, data.values, strict=True):
-        read = np.flatnonzero(np.isfinite(values))
+        rows = rows_of(data.times, values, data.days)[np.isfinite(values)]
+        rows = variant.accident(rows, chance) if variant.accident else rows
         readings = Readings(
             origin=Origin(data.source.name),
             names=[name],
-            meter=np.zeros(len(read), np.int32),
-            time=data.times[read],
-            value=values[read],
-            censored=np.zeros(len(read), bool),
-            temperature=np.full(len(read), np.nan, np.float32),
-            place=read,
+            meter=np.zeros(len(rows), np.int32),
+            time=rows["time"].copy(),
+            value=rows["value"].copy(),
+            censored=np.zeros(len(rows), bool),
+            temperature=np.full(len(rows), np.nan, np.float32),
+            place=np.arange(len(rows)),
         )
         yield list(engine.process(readings))
 

@@ -20,6 +20,7 @@ from metercast.stream.engine.results import DAILY_KINDS, Result
 from metercast.stream.job.compilation import announce_compilation
 from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.feeder_log import FeederLog
+from metercast.stream.job.notice_log import NoticeLog
 from metercast.stream.job.reject_log import RejectLog
 from metercast.stream.job.stepwise import StepwisePipeline
 from metercast.stream.job.weather_log import WeatherLog
@@ -65,7 +66,7 @@ class Job(Observer):
         )
         self.engine = Engine(settings, weather, sites=sites)
         self._has_weather = weather is not None and weather.given
-        self._observers: list[Observer] = [self]
+        self._observers: list[Observer] = [self, NoticeLog()]
         self._server: Server | None = None
         self._metrics: Metrics | None = None
         self._ended = False
@@ -216,7 +217,7 @@ class Job(Observer):
 
     def on_result(self, result: Result) -> None:
         self._control.defer()
-        self.readings += len(result.learned)
+        self.readings += len(result.learned) - result.unlearned
         self.forecasts += len(result.forecasts)
         self._daily.update(result.daily["kind"].tolist())
         if self._worker_meters is not None:

@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metr
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from metercast.stream.common.notices import Event
 from metercast.stream.common.readings import Reason, Reject
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.sites import Site
@@ -66,6 +67,14 @@ class Metrics(Observer):
         )
         for reason in Reason:  # a series that starts at 0 lets rate() see the first reject
             self._rejects.labels(reason)
+        self._events = Counter(
+            "metercast_meter_events_total",
+            "Inferences about a meter's interval, clock or place, and days of rejected readings.",
+            ["event"],
+            registry=registry,
+        )
+        for event in Event:
+            self._events.labels(event)
         self._meters = Gauge("metercast_meters", "Meters held by this worker.", registry=registry)
         self._evicted = Counter(
             "metercast_evicted_meters_total", "Meters forgotten after a silence.", registry=registry
@@ -113,6 +122,8 @@ class Metrics(Observer):
         self._feeders.count(result.feeder_records)
         self._censored.inc(int(result.learned["censored"].sum()))
         self._readings.inc(len(result.learned))
+        for notice in result.notices:
+            self._events.labels(notice.event).inc()
         for kind, counter in self._records.items():
             counter.inc(int((result.records["kind"] == kind).sum()))
         if self._has_weather:

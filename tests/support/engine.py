@@ -1,6 +1,7 @@
 """Run the engine on rows written as (meter, time, value[, censored])."""
 
 import json
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.outputs.json_records import encode
+from metercast.stream.state import snapshot
 
 HOUR, DAY = 3600, 86400
 
@@ -49,6 +51,7 @@ class Run(NamedTuple):
     text: bytes
     rejects: list
     learned: int
+    events: list
 
     def records(self, kind: str = "load") -> list[dict]:
         return [r for r in map(json.loads, self.text.splitlines()) if r["kind"] == kind]
@@ -60,14 +63,27 @@ class Run(NamedTuple):
         return [(reject.place, reject.reason) for reject in self.rejects]
 
 
-def run(rows, size: int | None = None, weather=None, sites=None, **settings) -> Run:
+def restarted(engine: Engine, sites=None) -> Engine:
+    """A new engine from the stored state of this one."""
+    blobs = [snapshot.save_meter(engine, name) for name in snapshot.stored_names(engine)]
+    new = Engine(engine.settings, engine.weather, sites=sites)
+    snapshot.restore(new, snapshot.save_head(engine), blobs, "memory")
+    return new
+
+
+def run(rows, size=None, weather=None, sites=None, restarts=False, today=0, **settings) -> Run:
+    """With `restarts`, every batch goes to a new engine. `today` is the wall clock's day."""
     engine, size = Engine(Settings(**settings), weather, sites=sites), size or len(rows)
     results = []
     for first in range(0, len(rows), size):
-        results += engine.process(batch(rows[first : first + size], first + 2))
+        results += engine.process(
+            replace(batch(rows[first : first + size], first + 2), today=today)
+        )
+        engine = restarted(engine, sites) if restarts else engine
     results += engine.finish()
     return Run(
         b"".join(encode(result).text for result in results),
         [reject for result in results for reject in result.rejects],
         sum(len(result.learned) - result.unlearned for result in results),
+        [notice.event for result in results for notice in result.notices],
     )

@@ -39,6 +39,7 @@ NONE, FIRST_READINGS, LEAP, NEW_INTERVAL = range(4)
 # A leap beyond this would empty the default model's history. It takes a day of readings to believe.
 LONGEST_LEAP = 100 * DAY
 _FIRST_READINGS = 12
+_NEAR_STEPS = 4
 _NEVER = 2**62
 
 
@@ -105,9 +106,11 @@ def weigh_earlier_reading(plan: Plan, grid: Any, reading: Any) -> None:
         if not (is_repeat or (before != 0 and is_confirmed(grid))):
             _undo_first_readings(plan, grid, reading)
     elif grid.trial == LEAP and grid.former_last < time < grid.trial_start:
-        # A wrong clock goes on where the true time has got to. A late upload begins elsewhere.
+        # A wrong clock goes on where the true time has got to. A late upload begins at one end
+        # of the silence.
         true_time = grid.former_last + grid.trial_seconds
-        if _is_doubtful(grid) or true_time < time <= true_time + DAY:
+        is_at_end = grid.trial_start - time <= _NEAR_STEPS * grid.step
+        if not is_at_end and (_is_doubtful(grid) or true_time < time <= true_time + DAY):
             _undo_leap(plan, grid, reading)
         else:
             end(plan, grid, reading)
@@ -132,19 +135,18 @@ def doubt_later(plan: Plan, grid: Any, source: int, time: int) -> None:
 @inner
 def weigh_doubted(plan: Plan, grid: Any, time: int) -> None:
     """Doubted readings were right if a new one at `time` follows them, and wrong if passed over."""
-    pool = plan.held
-    if pool[grid.oldest[DOUBTED]].time <= grid.last + rounding_limit(grid.step):
-        held.move_later(pool, grid, DOUBTED, REFUSED, 0)
-    elif 0 < time - pool[grid.newest[DOUBTED]].time <= longest_gap(grid.step):
-        held.move_later(pool, grid, DOUBTED, WAITING, 0)
+    oldest, newest = plan.held[grid.oldest[DOUBTED]].time, plan.held[grid.newest[DOUBTED]].time
+    if oldest <= grid.last + rounding_limit(grid.step):
+        held.move_later(plan.held, grid, DOUBTED, REFUSED, 0)
+    elif time > newest and min(time - newest, oldest - grid.last) <= longest_gap(grid.step):
+        held.move_later(plan.held, grid, DOUBTED, WAITING, 0)
 
 
 @inner
 def settle_doubted(plan: Plan, grid: Any) -> None:
     """At the end of the input, doubted readings were right if the others have come up to them."""
-    is_near = plan.held[grid.oldest[DOUBTED]].time - grid.last <= longest_gap(grid.step)
-    weigh_doubted(plan, grid, 0)
-    held.move_later(plan.held, grid, DOUBTED, WAITING if is_near else REFUSED, 0)
+    weigh_doubted(plan, grid, _NEVER)
+    held.move_later(plan.held, grid, DOUBTED, REFUSED, 0)
 
 
 @inner

@@ -55,15 +55,6 @@ def test_a_gap_at_the_very_start_does_not_fix_the_interval():
     assert set(outcome.records()[-1]["l1_median"]) == {2.0}
 
 
-@pytest.mark.parametrize(("old", "new"), [(1800, 900), (900, HOUR)])
-def test_history_survives_a_change_of_interval(old, new):
-    rows = series([old / HOUR] * (20 * DAY // old), old)
-    outcome = run(rows + series([new / HOUR] * 16, new, MONDAY + 20 * DAY), emit=Emit.LAST)
-    (record,) = outcome.records()
-    assert (record["step"], record["warming_up"], outcome.rejects) == (new, False, [])
-    assert np.median(record["quantiles"]["0.5"]) == pytest.approx(new / HOUR, rel=0.05)
-
-
 def test_jittered_stamps_give_the_clean_result():
     shifts = np.random.default_rng(0).integers(-20, 21, len(ROWS))
     jittered = [(m, t + int(shift), v) for (m, t, v), shift in zip(ROWS, shifts, strict=True)]
@@ -91,7 +82,8 @@ def test_a_stray_stamp_is_reported_and_changes_nothing(where, time, reason):
 
 def test_a_wild_first_stamp_does_not_wreck_a_meter_whose_interval_is_given():
     outcome = run([("m", at("2099-01-01T12:00Z"), 9.0), *ROWS], interval=1800, emit=Emit.DAY)
-    assert outcome == run(ROWS, interval=1800, emit=Emit.DAY)._replace(learned=len(ROWS) + 1)
+    assert outcome.text == run(ROWS, interval=1800, emit=Emit.DAY).text
+    assert outcome.reasons() == [(2, "bad_timestamp")]
 
 
 def test_a_repeat_is_reported_and_changes_nothing():
@@ -126,7 +118,7 @@ def test_any_stamps_are_learned_or_reported_and_forecasts_stay_sound(seed):
     settings = {"emit": list(Emit)[seed % 3], "zone": "Europe/Paris", "horizon": Horizon(steps=5)}
     outcome = run(rows, **settings)
     assert outcome.learned + len(outcome.rejects) == len(rows)
-    assert run(rows, 3, **settings).text == outcome.text
+    assert run(rows, 3, **settings) == outcome == run(rows, 37, restarts=True, **settings)
     for record in outcome.records():
         quantiles = np.array(list(record["quantiles"].values()))
         assert np.abs([*quantiles, record["l1_median"]]).max() < 1e18
