@@ -2,29 +2,52 @@
 
 A row that follows the last by one spacing goes through at once. Any other row waits until later
 ones show whether rows are missing or swapped, the spacing has changed, or its stamp is wrong.
+A meter that is known to upload out of order waits for the whole upload.
+
+The spacing is only the length of a row, which power, totals and end stamps need in order to become
+readings. Whether a model changes its interval is decided by the engine, from those readings.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from statistics import median_low
 
 from msgspec import Struct
 
-from metercast.stream.common.intervals import HOUR, USUAL_INTERVALS, is_one_step, nominal_spacing
+from metercast.stream.common.intervals import (
+    GAPS_OF_A_LONGER_INTERVAL,
+    GAPS_OF_A_SHORTER_INTERVAL,
+    HOUR,
+    PLAUSIBLE_SILENCE,
+    USUAL_INTERVALS,
+    is_one_step,
+    longest_gap,
+    nominal_spacing,
+)
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, SampleRow
 
-MOST_WAITING = 12
-_FINER = 4  # even rows that prove a shorter spacing; a longer one needs MOST_WAITING
-_LONGEST_SILENCE = 31 * DAY  # a row this far from both its neighbours has a wrong stamp
+MOST_WAITING = GAPS_OF_A_LONGER_INTERVAL  # even rows that prove a longer spacing
+_FINER = GAPS_OF_A_SHORTER_INTERVAL + 1  # and a shorter one
+_BULK = 3  # rows in a row that were overtaken, which show that the meter uploads out of order
+_IN_ORDER = 6  # rows in a row after which such a meter no longer waits at a gap
+_MOST_A_DAY = (DAY + HOUR) // SHORTEST_INTERVAL
+_FAR = "is far from the readings around it"
 
 
-class SamplingRate(Struct):
+class SamplingRate(Struct, omit_defaults=True):
     spacing: int = 0
     even: bool = True  # if not, `spacing` is only the typical gap
     last: int = 0  # the stamp of the latest row that was let through
     waiting: list[SampleRow] = []
+    overtaken: int = 0  # rows in a row; it stays at _BULK once it is there
+    in_order: int = 0  # waiting rows that came one after another
+    silence: tuple[int, int] = (0, 0)  # the stamps on both sides of the latest leap
+
+    @property
+    def is_counting_overtaken(self) -> bool:
+        return 0 < self.overtaken < _BULK
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """Take a row later than `last`, and return those that are ready, with their `seconds`."""
@@ -32,19 +55,47 @@ class SamplingRate(Struct):
         self.spacing = row.seconds or self.spacing
         if not waiting and self.spacing and self._follows(row.time - self.last):
             row.seconds, self.last = self.spacing, row.time
+            if self.is_counting_overtaken:
+                self.overtaken = 0
             return [row]
         at = bisect_left(waiting, row.time, key=lambda other: other.time)
         if at < len(waiting) and waiting[at].time == row.time:
             refuse(waiting.pop(at), Reason.DUPLICATE, REPLACED)
         waiting.insert(at, row)
-        if not self.spacing and not self._find_spacing(len(waiting) >= MOST_WAITING):
+        if at + 1 < len(waiting):
+            self.in_order = 0
+            if not self.spacing and waiting[at + 1].time - row.time < DAY:
+                self.overtaken = _BULK
+        else:
+            is_next = at > 0 and (not self.spacing or self._follows(row.time - waiting[-2].time))
+            self.in_order = self.in_order + 1 if is_next else 1
+        is_sorted = self.in_order >= _IN_ORDER or len(waiting) > _MOST_A_DAY
+        if self.overtaken == _BULK and not is_sorted:
+            ready = self._ready_of_upload(row.time)
+        elif self.spacing or self._find_spacing(len(waiting) >= MOST_WAITING):
+            ready = self._ready()
+        else:
             return []
-        ready = self._ready()
         if ready and at < ready:  # the meter goes on without the rows far ahead
-            horizon = waiting[ready - 1].time + max(DAY, 4 * self.spacing)
+            horizon = waiting[ready - 1].time + longest_gap(self.spacing)
+            horizon += 2 * HOUR * (self.overtaken == _BULK)  # the clocks may change in an upload
             while waiting[-1].time > horizon:
-                refuse(waiting.pop(), Reason.BAD_TIMESTAMP, "is far from the readings around it")
+                refuse(waiting.pop(), Reason.BAD_TIMESTAMP, _FAR)
         return self._release(ready, refuse)
+
+    def note_late(self, time: int) -> None:
+        """Note a row that is no later than `last`."""
+        if 0 < self.last - time <= DAY:
+            self.overtaken = min(self.overtaken + 1, _BULK)
+
+    def takes_back_leap(self, time: int, refuse: Refuse) -> bool:
+        """Go back to before the latest leap, if a row's stamp lies in its silence."""
+        if not self.silence[0] < time < self.silence[1] - DAY:
+            return False
+        while self.waiting:
+            refuse(self.waiting.pop(), Reason.BAD_TIMESTAMP, _FAR)
+        self.last, self.silence = self.silence[0], (0, 0)
+        return True
 
     def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
         if not (self.spacing or self._find_spacing(True)):
@@ -95,23 +146,43 @@ class SamplingRate(Struct):
         ready = max([ready, *(k + 2 for k, gap in enumerate(gaps) if self._follows(gap))])
         if ready:
             return ready
+        return len(waiting) if self._changes_spacing(gaps) else int(len(waiting) >= MOST_WAITING)
+
+    def _ready_of_upload(self, arrived: int) -> int:
+        """How many can go, if the rows up to a day before the newest one may be still to come."""
+        times, gaps = [row.time for row in self.waiting], self._gaps()
+        newest = times[bisect_right(times, arrived + DAY + HOUR) - 1]
+        if not self.spacing:
+            is_whole_day = len(times) >= MOST_WAITING and len(times) * min(gaps) >= DAY
+            if not ((is_whole_day or newest - times[0] >= DAY) and self._find_spacing(True)):
+                return 0
+        elif gaps and not any(map(self._follows, gaps)) and self._changes_spacing(gaps):
+            return len(times)
+        for ready, (before, time) in enumerate(pairwise([self.last, *times])):
+            is_given_up = time - self.spacing <= newest - DAY
+            if before and not (self._follows(time - before) or is_given_up):
+                return ready
+        return len(times)
+
+    def _changes_spacing(self, gaps: list[int]) -> bool:
         spacing = nominal_spacing(gaps[-1])
         needed = _FINER if spacing < self.spacing else MOST_WAITING
         steady = all(is_one_step(gap, spacing) for gap in gaps[1 - needed :])
-        if len(waiting) >= needed and steady and spacing <= DAY:
+        if changes := len(self.waiting) >= needed and steady and spacing <= DAY:
             self.spacing, self.even = spacing, True
-            return len(waiting)
-        return int(len(waiting) >= MOST_WAITING)
+        return changes
 
     def _release(self, count: int, refuse: Refuse) -> list[SampleRow]:
         ready = []
         for _ in range(count):
             row = self.waiting.pop(0)
-            if row.time - self.last > _LONGEST_SILENCE:
+            if row.time - self.last > PLAUSIBLE_SILENCE:
                 following = self.waiting[0].time - row.time if self.waiting else None
-                if following > _LONGEST_SILENCE if following else self.last:
-                    refuse(row, Reason.BAD_TIMESTAMP, "is far from the readings around it")
+                if following > PLAUSIBLE_SILENCE if following else self.last:
+                    refuse(row, Reason.BAD_TIMESTAMP, _FAR)
                     continue
+            if self.last and row.time - self.last > longest_gap(self.spacing):
+                self.silence = self.last, row.time
             row.seconds, self.last = row.seconds or self.spacing, row.time
             ready.append(row)
         return ready

@@ -1,0 +1,62 @@
+"""Power, totals and end stamps on a pipe or a topic, where nothing is sorted beforehand."""
+
+import numpy as np
+import pytest
+
+from support.normalise import mean
+
+DAY, STEP = 86_400, 1800
+POWER = np.round(np.random.default_rng(0).lognormal(0, 0.5, 8 * 48), 3)
+KINDS = [
+    {"values": "register"},
+    {"values": "power"},
+    {"values": "energy", "stamps": "end"},
+]
+
+
+def rows_for(kind):
+    values = POWER.cumsum() if kind["values"] == "register" else POWER
+    return [(k * STEP, value) for k, value in enumerate(values.tolist())]
+
+
+def uploaded(rows, order, first_day=0):
+    days = [rows[first : first + 48] for first in range(0, len(rows), 48)]
+    return [row for k, day in enumerate(days) for row in (order(day) if k >= first_day else day)]
+
+
+def shuffled(seed):
+    chance = np.random.default_rng(seed)
+    return lambda day: [day[k] for k in chance.permutation(len(day))]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", [None, *range(6)])
+def test_uploads_in_any_order_give_the_readings_of_rows_in_order(kind, seed):
+    rows, order = rows_for(kind), reversed if seed is None else shuffled(seed)
+    arrived = uploaded(rows, order)
+    assert mean(arrived, **kind) == mean(arrived, size=31, **kind) == mean(rows, **kind)
+
+
+@pytest.mark.parametrize("order", [reversed, shuffled(0)])
+def test_a_register_that_turns_to_uploads_out_of_order_loses_only_the_first(order):
+    rows = rows_for(KINDS[0])
+    found, _ = mean(uploaded(rows, order, 3))
+    assert found[-4 * 48 :] == mean(rows)[0][-4 * 48 :]
+
+
+def test_a_lost_row_holds_an_upload_back_only_until_the_next():
+    rows = [row for k, row in enumerate(rows_for(KINDS[1])) if k not in (100, 143, 200)]
+    arrived = sorted(rows, key=lambda row: (row[0] // DAY, -row[0]))
+    assert mean(arrived, "power") == mean(rows, "power")
+
+
+@pytest.mark.parametrize("kind", [KINDS[0], {"values": "power", "interval": 3600}])
+@pytest.mark.parametrize("days", [10, 365])
+def test_rows_go_on_after_a_wrong_clock(kind, days):
+    rows = rows_for(kind)
+    arrived = [(t + days * DAY * (100 <= k < 104), value) for k, (t, value) in enumerate(rows)]
+    found, rejects = mean(arrived, **kind)
+    assert not [reject for reject in rejects if reject.reason == "late"]
+    assert [each for each in found if 106 * STEP <= each[0] < 9 * DAY] == [
+        each for each in mean(rows, **kind)[0] if 106 * STEP <= each[0]
+    ]
