@@ -14,11 +14,21 @@ from metercast import models
 
 FOLDER = Path(__file__).parent / "released"
 release = SimpleNamespace(**runpy.run_path(str(FOLDER / "make_pickles.py")))
-ANSWERS = json.loads((FOLDER / "answers.json").read_text())
-INTERFACES = json.loads((FOLDER / "interfaces.json").read_text())
-LOAD_MODELS = [name for name in ANSWERS if name.startswith("load")]
+
+
+def recorded(file):
+    """What all the releases have in this file. A later one's names begin with its folder."""
+    return {
+        (path.parent / name).relative_to(FOLDER).as_posix(): value
+        for path in sorted(FOLDER.rglob(file))
+        for name, value in json.loads(path.read_text()).items()
+    }
+
+
+ANSWERS, INTERFACES = recorded("answers.json"), recorded("interfaces.json")
+LOAD_MODELS = [name for name in ANSWERS if ANSWERS[name]["class"] == "LoadForecaster"]
 OTHERS = [name for name in ANSWERS if name not in LOAD_MODELS]
-# The release's bands were too narrow under these settings. They now adapt as the model learns.
+# The first release's bands were too narrow under these settings. They now adapt to the errors.
 CALIBRATED = ("quantile", "quantile_anchors", "quantile_curves")
 MEDIANS = [0, 2]
 
@@ -29,7 +39,7 @@ def released(name):
 
 def answers_now_and_later(name):
     """What a released pickle answers at once, and after it has learned the rest of its stream."""
-    case, model = release.CASES[name], released(name)
+    case, model = release.CASES[Path(name).name], released(name)
     now = release.answers(case, model, release.BEFORE_SAVING.stop)
     for i in release.AFTER_SAVING:
         case.teach(model, i)
@@ -37,7 +47,8 @@ def answers_now_and_later(name):
 
 
 def test_every_released_class_has_a_pickle():
-    assert {answers["class"] for answers in ANSWERS.values()} == set(INTERFACES)
+    pickled = {Path(name).with_name(answers["class"]) for name, answers in ANSWERS.items()}
+    assert pickled == {Path(name) for name in INTERFACES if "__init__" in INTERFACES[name]}
 
 
 @pytest.mark.parametrize("name", ANSWERS)
@@ -71,8 +82,8 @@ def test_a_load_forecaster_keeps_what_it_had_learned(name):
 
 @pytest.mark.parametrize("name", INTERFACES)
 def test_every_call_that_the_release_accepted_is_still_accepted(name):
-    assert name in models.__all__
-    present = release.interface(getattr(models, name))
+    assert Path(name).name in models.__all__
+    present = release.interface(getattr(models, Path(name).name))
     for member, before in INTERFACES[name].items():
         now = present[member]
         if before is None:

@@ -1,6 +1,7 @@
-"""Makes the files in this folder, which record the library as it was released (commit a070399).
+"""Records the library as it was released: `PYTHON make_pickles.py NEW_FOLDER`.
 
-It was run once, by the Python of that release. Never run it again: the files stand for the models
+The files in this folder are of commit a070399, and each later release has a folder named after its
+commit. Run it once, by the Python of that release, and never again: the files stand for the models
 that users have saved. The tests use its cases to ask today's code the same questions.
 """
 
@@ -10,6 +11,7 @@ import json
 import math
 import pickle
 import random
+import sys
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -195,6 +197,8 @@ def parameters(function):
 
 def interface(kind):
     """The parameters of the constructor and of each public method. A property has None."""
+    if inspect.isfunction(kind):
+        return {"__call__": parameters(kind)}
     members = {"__init__": parameters(kind)}
     for name, member in inspect.getmembers(kind):
         if not name.startswith("_"):
@@ -202,8 +206,9 @@ def interface(kind):
     return members
 
 
-def main():
-    folder, recorded = Path(__file__).parent, {}
+def main(folder):
+    folder.mkdir()
+    recorded = {}
     for name, case in CASES.items():
         model = case.make()
         for i in BEFORE_SAVING:
@@ -226,4 +231,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))
