@@ -37,7 +37,7 @@ def feeder_content(feeder_set: FeederSet, feeder: Feeder) -> Content:
         "alerts": msgspec.to_builtins(feeder.alerts.of(None)),
         "tables": {name: from_array(table) for name, table in _own_tables(feeder).items()},
         "model": save_model(model),
-    }
+    } | _if_set(has_uploads=bool(feeder.header.has_uploads))
 
 
 def member_content(feeder: Feeder, index: int) -> Content:
@@ -73,6 +73,7 @@ def load_feeder(feeder_set: FeederSet, content: Content, parts: dict[int, Conten
 def load_checks(feeder: Feeder, content: Content, parts: dict[int, Content]) -> None:
     """Restore the alerts, and all else that holds whoever the members are now."""
     feeder.header.is_muted = content.get("muted", False)
+    feeder.header.has_uploads = content.get("has_uploads", False)
     alerts = list(content.get("alerts", ()))
     for index, part in parts.items():
         alerts += part["alerts"]
@@ -88,6 +89,11 @@ def load_checks(feeder: Feeder, content: Content, parts: dict[int, Content]) -> 
         if alert.type is not AlertType.OVERLOAD or feeder.limits_kw != (None, None):
             feeder.adopt(alert)
     feeder.recount()
+
+
+def _if_set(**fields: Any) -> Content:
+    """Fields that are stored only when they differ from their default, which is false or empty."""
+    return {name: value for name, value in fields.items() if value}
 
 
 def _load_fields(feeder: Feeder, index: int, state: Content, names: tuple[str, ...]) -> None:

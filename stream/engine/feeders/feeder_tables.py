@@ -85,6 +85,7 @@ HEADER = np.dtype(
         ("checks_members", "?"),
         ("is_claimed", "?"),  # it is known to belong to this engine
         ("is_muted", "?"),  # its latest records did not reach the output
+        ("has_uploads", "?"),  # a member has sent a run of readings behind those of the others
         ("limit", "f8"),  # kWh an interval; infinite if there is none
         ("export_limit", "f8"),
         ("range_km", "f8"),  # of the spatial covariance; 0 without coordinates

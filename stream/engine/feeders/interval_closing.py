@@ -11,10 +11,12 @@ from typing import Any
 from metercast.models.compiling.jit import inner
 from metercast.stream.common.settings import DAY
 from metercast.stream.engine.feeders.feeder_tables import LATENESS_CLASSES, FeederTables
+from metercast.stream.engine.meters.align import QUEUE
 
 _LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS, _LEAST_WAIT_INTERVALS = 1800, 2 * DAY, 2
 _PUNCTUAL = 0.9  # the wait is at least twice the lateness that this share of readings stay under
 _MEMORY = 0.8  # the weight that the past keeps each day
+_LEARNING_SECONDS = 3 * DAY  # hold two rounds of daily uploads, and the midnight after them
 
 
 @inner
@@ -26,6 +28,8 @@ def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None
         bits += 1
     header.lateness[bits] += 1
     before, end = member.end, start + length
+    if bits and not header.has_uploads and header.first < start == before:
+        header.has_uploads = _is_overtaken(feeder, start, length)
     reach = min(start, max(member.reach, next_due - 2) + length)
     member.reach = max(member.reach, reach)
     if end > before:
@@ -38,6 +42,15 @@ def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None
 
 
 @inner
+def _is_overtaken(feeder: FeederTables, start: float, length: float) -> bool:
+    """Whether a reading without a gap is later than a wait in its meter's queue can explain."""
+    furthest = 0.0
+    for index in range(len(feeder.members)):
+        furthest = max(furthest, feeder.members[index].reach)
+    return furthest - start >= QUEUE * length
+
+
+@inner
 def is_over(header: Any) -> bool:
     return header.awaited == 0 and header.passed > 0
 
@@ -45,6 +58,13 @@ def is_over(header: Any) -> bool:
 @inner
 def is_overdue(header: Any, member: Any) -> bool:
     return member.end <= header.clock - header.wait
+
+
+@inner
+def is_wait_unknown(header: Any) -> bool:
+    """Whether the members upload in turns, and the feeder is too new to know how often."""
+    age = (header.due - header.first) * header.step
+    return header.has_uploads and age <= _LEARNING_SECONDS
 
 
 @inner

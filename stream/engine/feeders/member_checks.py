@@ -21,7 +21,7 @@ from metercast.stream.engine.feeders.feeder_plan import (
     stands,
 )
 from metercast.stream.engine.feeders.feeder_tables import FeederTables
-from metercast.stream.engine.feeders.interval_closing import is_overdue
+from metercast.stream.engine.feeders.interval_closing import is_overdue, is_wait_unknown
 
 _STUCK_SECONDS, _STUCK_READINGS = 12 * HOUR, 6
 _STUCK_MARGIN = 2  # times the longest run that the meter has had and ended
@@ -93,7 +93,7 @@ def check_silence(plan: FeederPlan, feeder: FeederTables) -> None:
         patience = max(SILENT_SECONDS, SILENT_INTERVALS * own.step)
         if own.step and behind > patience and is_overdue(header, own):
             own.returned = 0
-            if not stands(own, SILENT):
+            if not stands(own, SILENT) and not is_wait_unknown(header):
                 raise_alert(plan, feeder, SILENT, member, now, now - round(behind)).value = behind
         elif own.returned >= _RETURNED and stands(own, SILENT):
             clear_alert(plan, feeder, SILENT, member, now)

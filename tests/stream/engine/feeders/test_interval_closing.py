@@ -108,3 +108,24 @@ def test_the_first_readings_after_a_long_silence_count_even_if_they_are_shorter(
     rows += series([0.5] * 12, start=later, meter="fine")
     got = run(rows, sites=sites_of(2) | {"fine": Site("f")}).records("feeder")
     assert [each["reporting"] for each in got if at(each["start"]) > later] == [1] * 6
+
+
+@pytest.mark.parametrize("hours", [(24, 24, 24, 24, 24), (7, 9, 11, 17, 23)])
+def test_meters_that_upload_once_a_day_are_not_silent_at_first(hours):
+    def upload(row):
+        first = MONDAY + hours[int(row[0][1:])] * HOUR
+        return first + ((row[1] - first) // DAY + 1) * DAY, row[0]
+
+    rows = [row for row in sorted(rows_of(VALUES, HOUR), key=upload) if row[1] < MONDAY + 5 * DAY]
+    assert run(rows, sites=SITES, emit=Emit.DAY).records("alert") == []
+
+
+@pytest.mark.parametrize(("is_in_order", "hour"), [(True, 12), (False, 73)])
+def test_a_silence_on_the_first_day_is_raised_at_once_only_among_punctual_meters(is_in_order, hour):
+    values = VALUES[:96].copy()
+    values[5:, 0] = np.nan
+    rows = rows_of(values, HOUR)
+    if not is_in_order:
+        rows.sort(key=lambda row: max(row[1], MONDAY + 8 * HOUR * (row[0] == "m01")))
+    [alert] = run(rows, sites=SITES, emit=Emit.DAY).records("alert")
+    assert (alert["type"], at(alert["start"])) == ("silent", MONDAY + hour * HOUR)

@@ -68,6 +68,14 @@ def test_a_feeder_restored_from_its_changed_blobs_goes_on_as_the_original(emit):
     assert emit is Emit.LAST or [word for word in words if word + b'"' not in seen] == []
 
 
+def test_a_new_feeder_remembers_that_its_members_upload_in_turns():
+    rows, sites = rows_of(homes(2, 2, STEP), STEP), sites_of(2)
+    rows.sort(key=lambda row: (row[1] // DAY, row[0]))
+    engine = Engine(SETTINGS, sites=sites)
+    text(engine.process(batch(rows[:24])))
+    assert records(restored(engine, sites), rows[24:], "alert") == []
+
+
 @pytest.mark.parametrize("before", [{}, sites_of(2)], ids=["no sites", "fewer members"])
 def test_a_new_or_changed_feeder_starts_warm_from_its_meters(before):
     rows, sites = rows_of(homes(4, 12, STEP), STEP), sites_of(4)
