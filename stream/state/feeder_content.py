@@ -34,7 +34,7 @@ def feeder_content(feeder_set: FeederSet, feeder: Feeder) -> Content:
         "due": int(feeder.header.due),
         "claimed": bool(feeder.header.is_claimed),
         "muted": bool(feeder.header.is_muted),
-        "alerts": msgspec.to_builtins(feeder.alerts.of(None)),
+        **_alert_content(feeder, None),
         "tables": {name: from_array(table) for name, table in _own_tables(feeder).items()},
         "model": save_model(model),
     } | _if_set(has_uploads=bool(feeder.header.has_uploads))
@@ -44,7 +44,7 @@ def member_content(feeder: Feeder, index: int) -> Content:
     return {
         "of": feeder.layout.name,
         "due": int(feeder.header.due),
-        "alerts": msgspec.to_builtins(feeder.alerts.of(feeder.layout.members[index])),
+        **_alert_content(feeder, feeder.layout.members[index]),
         "state": from_array(feeder.tables.members[index : index + 1][_MEMBER_FIELDS]),
         "band": from_array(feeder.tables.bands[index]),
         "tables": {name: from_array(table) for name, table in _columns(feeder, index).items()},
@@ -74,9 +74,9 @@ def load_checks(feeder: Feeder, content: Content, parts: dict[int, Content]) -> 
     """Restore the alerts, and all else that holds whoever the members are now."""
     feeder.header.is_muted = content.get("muted", False)
     feeder.header.has_uploads = content.get("has_uploads", False)
-    alerts = list(content.get("alerts", ()))
+    _load_alerts(feeder, content)
     for index, part in parts.items():
-        alerts += part["alerts"]
+        _load_alerts(feeder, part)
         if "habits" in part:
             feeder_format_1.load_member(feeder, index, part)
             continue
@@ -85,10 +85,22 @@ def load_checks(feeder: Feeder, content: Content, parts: dict[int, Content]) -> 
             feeder.tables.bands[index] = band
         else:  # the feeder has been rebuilt on another grid
             feeder.tables.members[index].band_steps = 0
-    for alert in msgspec.convert(alerts, list[Alert]):
-        if alert.type is not AlertType.OVERLOAD or feeder.limits_kw != (None, None):
-            feeder.adopt(alert)
     feeder.recount()
+
+
+def _alert_content(feeder: Feeder, meter: str | None) -> Content:
+    alerts, standing = feeder.alerts, feeder.alerts.of(meter)
+    return {"alerts": msgspec.to_builtins(standing)} | _if_set(
+        unwritten=[each.type for each in standing if (each.type, meter) in alerts.unwritten],
+        owed=msgspec.to_builtins(alerts.owed_of(meter)),
+    )
+
+
+def _load_alerts(feeder: Feeder, content: Content) -> None:
+    feeder.alerts.owed += msgspec.convert(content.get("owed", []), list[Alert])
+    for alert in msgspec.convert(content.get("alerts", []), list[Alert]):
+        if alert.type is not AlertType.OVERLOAD or feeder.limits_kw != (None, None):
+            feeder.adopt(alert, alert.type in content.get("unwritten", ()))
 
 
 def _if_set(**fields: Any) -> Content:

@@ -64,9 +64,9 @@ class Feeder:
         self.header.has_news = True
         interval_closing.recount(self.tables)
 
-    def adopt(self, alert: Alert) -> None:
+    def adopt(self, alert: Alert, is_unwritten: bool) -> None:
         """Let an alert from stored state stand."""
-        self.alerts.add(alert)
+        self.alerts.add(alert, is_unwritten)
         if alert.meter is not None:
             member = self.tables.members[self.layout.index_of(alert.meter)]
             member.alerts |= 1 << ALERT_TYPES.index(alert.type)

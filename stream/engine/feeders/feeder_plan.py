@@ -48,7 +48,7 @@ TASK = np.dtype(
 VOID = 0
 OUTCOME = 1  # the `value` of the newest total
 FORECAST, KERNEL_ESTIMATE, FIELD_ESTIMATE, RAISED, CLEARED = range(2, 7)
-UNMUTED = 7  # the alerts that stand have to be written again
+UNMUTED = 7  # the alerts that have ended, and those that stand, have to be written
 ASTRAY = 8  # a member is too far behind its feeder
 # What a FORECAST is for, as bits.
 FOR_RECORD, FOR_STATUS, FOR_ALERT, FOR_ERRORS = 1, 2, 4, 8

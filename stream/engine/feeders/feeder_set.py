@@ -113,17 +113,20 @@ class FeederSet:
         self.changed.add(feeder.layout.name)
 
     def retire(self, meters: list[str]) -> list[FeederRecord]:
-        """Forget meters that are evicted. The records that end their alerts."""
+        """Forget meters that are evicted. The records that end their alerts.
+
+        What is owed comes out even while muted, because nothing is left to keep it.
+        """
         records: list[FeederRecord] = []
         for meter in meters:
             feeders = [feeder for feeder, _ in self.feeders_of(meter)]
             for feeder in feeders:
-                records += _clear(feeder, feeder.alerts.of(meter), "the meter is evicted")
+                records += self._end_alerts(feeder, meter, "the meter is evicted")
             self.forget(meter)
             for feeder in feeders:
                 if feeder.layout.name not in self.feeders:
-                    records += _clear(feeder, feeder.alerts.all(), "all its meters are evicted")
-        return [] if self._is_silent else records
+                    records += self._end_alerts(feeder, None, "all its meters are evicted")
+        return records
 
     def forget(self, meter: str) -> None:
         """A feeder ends with its last meter, because its total would be that meter's history."""
@@ -166,8 +169,13 @@ class FeederSet:
         fresh.header.is_muted = old.header.is_muted
         fresh.recount()
         reading["is_stored"], reading["replaced"] = False, np.nan
-        why = "the feeder starts afresh"
-        return [old.alerts.clear(alert, time, why) for alert in old.alerts.all()]
+        why, fresh.alerts = "the feeder starts afresh", old.alerts
+        return [old.alerts.clear(alert, time, why, self._is_silent) for alert in old.alerts.all()]
+
+    def _end_alerts(self, feeder: Feeder, meter: str | None, why: str) -> list[Alert]:
+        alerts, is_silent = feeder.alerts, self._is_silent
+        cleared = [alerts.clear(each, feeder.now, why, is_silent) for each in alerts.of(meter)]
+        return alerts.owed_of(meter) + ([] if is_silent else cleared)
 
     def _conclude(self, feeder: Feeder, horizon: Horizon | None) -> list[FeederRecord]:
         tasks = tasks_for([feeder.layout.number], feeder_plan.CONCLUDE)
@@ -184,7 +192,3 @@ class FeederSet:
         self._work(tasks)
         numbers, outlooks = tasks["feeder"][tasks["has_changed"]].tolist(), self._builder.outlooks
         return [self._by_number[number].status(outlooks.pop(number, None)) for number in numbers]
-
-
-def _clear(feeder: Feeder, alerts: list[Alert], why: str) -> list[Alert]:
-    return [feeder.alerts.clear(alert, feeder.now, why) for alert in alerts]

@@ -53,6 +53,7 @@ class RecordBuilder:
         events = plan.events[: plan.progress["events"]]
         is_quiet = (events["kind"] == feeder_plan.FORECAST) & (events["steps"] == 0)
         chosen = events[(events["kind"] >= feeder_plan.FORECAST) & ~is_quiet]
+        is_muted = bool(plan.rules["is_muted"])
         for event in map(_Event._make, chosen.tolist()):
             feeder, kind = feeders[event.feeder], event.kind
             if kind == feeder_plan.FORECAST:
@@ -66,9 +67,9 @@ class RecordBuilder:
             elif kind == feeder_plan.ASTRAY:
                 self._warn_astray(feeder, event.member)
             elif kind == feeder_plan.UNMUTED:
-                yield from ((event.task, alert) for alert in feeder.alerts.all())
+                yield from ((event.task, alert) for alert in feeder.alerts.unmute())
             else:
-                yield from ((event.task, alert) for alert in _alerts(feeder, event))
+                yield from ((event.task, alert) for alert in _alerts(feeder, event, is_muted))
 
     def _outlook(self, feeder: Feeder, event: Any, plan: FeederPlan, has_weather: bool) -> Outlook:
         count = (len(self._keys) + feeder_plan.EXTRA_ROWS) * event.steps
@@ -119,20 +120,20 @@ class RecordBuilder:
             )
 
 
-def _alerts(feeder: Feeder, event: Any) -> Iterator[Alert]:
+def _alerts(feeder: Feeder, event: Any, is_muted: bool) -> Iterator[Alert]:
     """The records of an event that raises or clears an alert."""
     kind, is_raised = ALERT_TYPES[event.type], event.kind == feeder_plan.RAISED
     meter = None if event.member == feeder_plan.NO_MEMBER else feeder.layout.members[event.member]
     if standing := feeder.alerts.get(kind, meter):
         chance = f"the chance of an overload in the next 24 hours is {event.probability:.0%}"
         why = "the risk is now in the other direction" if is_raised else chance
-        yield feeder.alerts.clear(standing, event.time, _WHY_CLEARED.get(kind, why))
+        yield feeder.alerts.clear(standing, event.time, _WHY_CLEARED.get(kind, why), is_muted)
     if is_raised:
         name, now, since = feeder.layout.name, moment(event.time), moment(event.since)
         alert = Alert(kind, AlertState.RAISED, name, now, since, _why_raised(kind, event), meter)
         if kind is AlertType.OVERLOAD:
             alert = _with_overload(alert, feeder, event)
-        feeder.alerts.add(alert)
+        feeder.alerts.add(alert, is_muted)
         yield alert
 
 

@@ -172,7 +172,7 @@ class PartitionState:
         self.last_batch = readings
         mute(self.engine, meters=quietly or self.is_replaying, feeders=quietly)
         for result in self.engine.process(readings):
-            yield replace(result, feeder_records=[], feeder_record_places=[]) if quietly else result
+            yield result
             yield from self._dead_letters(result.rejects)
 
     def _forget(self, messages: Messages) -> None:

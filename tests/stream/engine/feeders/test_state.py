@@ -110,3 +110,40 @@ def test_a_forgotten_meter_leaves_its_feeder_and_the_last_takes_it_along():
     assert engine.forget("m01")
     assert engine.forget("m02")
     assert saved(engine) == {}
+
+
+def alerts_in(results):
+    found = map(json.loads, text(results).splitlines())
+    return [
+        (each["state"], each["type"], each.get("meter"))
+        for each in found
+        if each["kind"] == "alert"
+    ]
+
+
+def test_an_outage_that_history_fills_is_cleared_by_the_next_tick():
+    rows, sites = rows_of(homes(2, 2, STEP), STEP), sites_of(2)
+    engine, end = Engine(replace(SETTINGS, deadline=600), sites=sites), rows[-1][1] + STEP
+    text([*engine.process(batch(rows[:24])), *engine.tick(rows[24][1] + 60)])
+    assert alerts_in(engine.tick(end)) == [("raised", "outage", None)]
+    assert alerts_in(engine.learn(batch(rows[24:]))) == []
+    engine = restored(engine, sites)
+    assert alerts_in(engine.tick(end + 60)) == [("cleared", "outage", None)]
+    assert alerts_in(engine.tick(end + 120)) == []
+
+
+@pytest.mark.parametrize("evict_after", [0, 2 * DAY])
+def test_just_the_alerts_that_were_written_are_cleared_wherever_history_falls(evict_after):
+    rows, sites = eventful_rows(), sites_of(5, limit=3.5)
+    for first in range(400, len(rows) - 150, 40):
+        engine = Engine(replace(SETTINGS, evict_after=evict_after), sites=sites)
+        results = [*engine.process(batch(rows[:first]))]
+        for at in (first, first + 70):
+            results += engine.learn(batch(rows[at : at + 70]))
+            engine = restored(engine, sites)
+        results += engine.process(batch(rows[first + 140 :]))
+        told = set()
+        for state, *alert in alerts_in(results):
+            (told.add if state == "raised" else told.remove)(tuple(alert))
+        standing = engine.feeder_set.feeders["f"].alerts.all()
+        assert told == {(each.type, each.meter) for each in standing}
