@@ -57,14 +57,16 @@ class SplitBlock:
 class TableDecoder:
     """`split` can be called on any block. `decode` must get the table's blocks in order."""
 
-    def __init__(self, origin: Origin, layout: TableLayout, options: ReadOptions) -> None:
+    def __init__(
+        self, origin: Origin, layout: TableLayout, options: ReadOptions, live: bool
+    ) -> None:
         self._origin, self.layout = origin, layout
         self._stamps = RowStamps(layout, options.zone)
         self._clock = LocalClock(self._stamps.zone)
         self._channels = RowChannels(origin.name, layout, options)
         self._new_labels = NewLabelWatch(origin.name, layout.titles)
         self._values = RowValues(layout)
-        self._filters = RowFilters(layout)
+        self._filters = RowFilters(layout, live)
         self._filler = b" \t\r\x1a" + layout.header.delimiter.encode()
         used = {*self._channels.positions, *layout.timing.columns}
         used |= {column.position for column in layout.series}

@@ -73,7 +73,7 @@ class _TableReader:
 
     def _start_table(self, top: TableTop) -> Generator[Samples, None, None]:
         layout = yield from top.find_layout(self._queue)
-        self._decoder = TableDecoder(self._origin, layout, self._options)
+        self._decoder = TableDecoder(self._origin, layout, self._options, self._live)
         self._finder, self._is_skipping = HeaderFinder(layout.header), False
         self._tell(layout.account())
 

@@ -1,11 +1,14 @@
 """Leaves out the rows that are totals, and the estimates for which there is a measurement."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from metercast.stream.common.readings import Readings, Reason, Reject
+from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing import columns, fields
 from metercast.stream.inputs.parsing.read_options import Values
 from metercast.stream.inputs.tables.row_labels import is_estimate
@@ -16,13 +19,17 @@ from metercast.stream.inputs.tables.total_rows import ClosingTotals
 _TOTAL = "the row is the total of other rows"
 _ESTIMATE = "the row is an estimate, and its time has a measured reading"
 _TIME_BITS = 34
+_RECENT_SECONDS = 7 * DAY  # the engine refuses an older estimate as late
+_MOST_RECENT = _RECENT_SECONDS // 60  # rows of one track
 
 
 class RowFilters:
     """The names of the readings that it gets are those of tracks, which are meters' channels."""
 
-    def __init__(self, layout: TableLayout) -> None:
+    def __init__(self, layout: TableLayout, live: bool) -> None:
         self._layout = layout
+        self._replaced = self._replaced_on_pipe if live else self._replaced_in_file
+        self._recent: dict[str, array[int]] = defaultdict(lambda: array("q"))  # measured times
         is_energy = not layout.is_plain and layout.values != Values.REGISTER
         self._closing_totals = ClosingTotals() if is_energy else None
         self._tracks: dict[str, int] = {}
@@ -67,8 +74,30 @@ class RowFilters:
             rows, rejects=rows.rejects + rejects, **{n: getattr(rows, n)[kept] for n in names}
         )
 
-    def _replaced(self, rows: Readings, estimated: Flags) -> Flags:
+    def _replaced_on_pipe(self, rows: Readings, estimated: Flags) -> Flags:
+        """A pipe has no end, and its blocks fall by chance, so only recent earlier rows count."""
+        replaced, recent = np.zeros(len(rows), np.bool_), [self._recent[n] for n in rows.names]
+        for row, (track, time, is_guess) in enumerate(
+            zip(rows.meter.tolist(), rows.time.tolist(), estimated.tolist(), strict=True)
+        ):
+            if is_guess:
+                replaced[row] = time in recent[track]
+            else:
+                _remember(recent[track], time)
+        return replaced
+
+    def _replaced_in_file(self, rows: Readings, estimated: Flags) -> Flags:
         tracks = np.array([self._tracks.setdefault(name, len(self._tracks)) for name in rows.names])
         keys = tracks[rows.meter] << _TIME_BITS | rows.time
         self._measured = np.union1d(self._measured, keys[~estimated])
         return estimated & np.isin(keys, self._measured)
+
+
+def _remember(times: "array[int]", time: int) -> None:
+    """The oldest go once they are far from the last two, so one wrong stamp drops nothing."""
+    previous = times[-1] if times else time
+    times.append(time)
+    while len(times) > _MOST_RECENT or (
+        abs(time - times[0]) > _RECENT_SECONDS and abs(previous - times[0]) > _RECENT_SECONDS
+    ):
+        del times[0]
