@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from metercast.stream.common.options import from_keywords, options_of
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.wording import count
 from metercast.stream.inputs.files import read_files
+from metercast.stream.inputs.parsing.local_clock import OpenHours
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job import endpoints
 from metercast.stream.job.assembly import open_job, read_feeders
@@ -54,6 +56,7 @@ class Fleet:
         with open_job(chosen, self._sites, Control(), self._progress) as job:
             self._job = job
         self._cursor = Cursor()  # it carries the totals of registers from one call to the next
+        self._open_hours: OpenHours = {}
         self.rejects: Any = None
 
     @property
@@ -63,6 +66,9 @@ class Fleet:
 
     def learn(self, data: Any, *, weather: Any = None, **options: Any) -> Self:
         """Learn readings, and return the fleet. Rows that cannot be used give a warning.
+
+        Stamps without an offset go on from those of the last call. In the hour that autumn
+        repeats, a stamp that comes again is therefore the later of the two, and no correction.
 
         Parameters
         ----------
@@ -83,14 +89,16 @@ class Fleet:
         reading = replace(from_keywords(ReadOptions, own | options), by_time=self._reading.by_time)
         self._style, rejects = FrameStyle.of(data, sources), RejectCollector()
         self._add_weather(weather, reading, rejects)
+        open_hours = deepcopy(self._open_hours)  # a call that fails can then be repeated
         batches = read_files(
             sources,
-            reading,
+            replace(reading, open_hours=open_hours),
             self._progress.reach,
             totals=self._cursor.totals,
             stored_names=set(self._job.engine.meter_index.names),
         )
         self._job.learn(batches, [rejects])
+        self._open_hours = open_hours
         self.rejects = rejects.rejects(self._style)
         rejects.warn(self._style)
         return self
@@ -124,7 +132,8 @@ class Fleet:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a state folder that `Fleet.load` and `metercast run --state` continue.
 
-        The weather and the sites are not part of it.
+        The weather and the sites are not part of it. Nor is the place in autumn's repeated hour,
+        so give stamps with an offset if a fleet may be saved within that hour.
         """
         write_engine(os.fspath(folder), self._job.engine, self._cursor)
 

@@ -53,3 +53,17 @@ def test_a_register_loses_no_interval_between_calls_or_through_a_folder(frame, t
     fleet.save(tmp_path)
     fleet = metercast.Fleet.load(tmp_path, values="register").learn(totals[400:])
     assert_frame_equal(fleet.forecast(), metercast.forecast(totals, values="register"))
+
+
+@pytest.mark.parametrize("step", ["30min", "1h"])
+@pytest.mark.parametrize("form", ["typed", "text", "json"])
+def test_the_repeated_autumn_hour_may_come_row_by_row(step, form, tmp_path):
+    stamps = pd.date_range("2024-10-26 22:00", "2024-10-27 03:00", freq=step, tz=ZONE)
+    frame = pd.DataFrame({"meter": "m", "timestamp": stamps.tz_localize(None), "value": 1.5})
+    fleet = metercast.Fleet(tz=ZONE).learn(frame[:2])
+    for at in range(2, len(frame)):
+        row = frame[at : at + 1].astype({} if form == "typed" else {"timestamp": str})
+        if form == "json":
+            row.to_json(row := tmp_path / "row.jsonl", orient="records", lines=True)
+        assert fleet.learn(row).forecast(1)["timestamp"][0] == stamps[at] + pd.Timedelta(step)
+    assert not fleet._open_hours, "a later call may repeat the whole hour"

@@ -88,7 +88,8 @@ def _fields(line: bytes) -> dict[str, Any]:
 def _as_messages(
     blocks: Iterator[Block], origin: Origin, keys: list[str], options: ReadOptions
 ) -> Iterator[Samples]:
-    clock, channel = LocalClock(options.zone), Channel(values=options.values or Values.ENERGY)
+    clock = LocalClock(options.zone, options.open_hours)
+    channel = Channel(values=options.values or Values.ENERGY)
     blank = Samples(no_readings(origin), (channel,), None, options.stamps or Stamps.START)
     meanings = dict(zip(options.columns, _MEANINGS, strict=True))
     account = tuple(f"key {shown(key)}: {meanings.get(key, 'not used')}" for key in keys[:100])

@@ -31,16 +31,21 @@ class _RepeatedHour:
         return second_pass != self.newest_first
 
 
+OpenHours = dict[str, _RepeatedHour]  # of the meters whose latest stamp is in a repeated hour
+
+
 class LocalClock:
     """A zone, and the row order per meter that tells the two repeated autumn hours apart.
 
     Use one clock for all the batches of a source, so that batching does not change the result.
+    With `open_hours` it goes on from the clock of an earlier source, and keeps them up to date.
     """
 
-    def __init__(self, zone: str) -> None:
+    def __init__(self, zone: str, open_hours: OpenHours | None = None) -> None:
         self.zone = find_zone(zone)
-        self._last: dict[str, int] = {}
-        self._repeats: dict[str, _RepeatedHour] = {}
+        self._is_carried = open_hours is not None
+        self._repeats: OpenHours = {} if open_hours is None else open_hours
+        self._last = {name: hour.last for name, hour in self._repeats.items()}
 
     def to_utc(
         self, names: list[str], meter: NDArray[np.int32], wall: NDArray[np.int64]
@@ -59,6 +64,9 @@ class LocalClock:
                 self._repeats[name] = hour
             if hour.is_later(stamp):
                 utc[row] = late[row]
+        for name in self._repeats.keys() & names if self._is_carried else ():
+            if self._repeats[name].last != self._last[name]:
+                del self._repeats[name]
         return utc
 
     def latest(self, wall: int) -> int:

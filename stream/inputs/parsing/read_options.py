@@ -6,12 +6,16 @@ must therefore default to None, False, 0 or (), and an existing one must keep it
 
 import codecs
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.options import from_keywords, option, options_of
 from metercast.stream.common.settings import find_zone, interval_option, zone_option
+
+if TYPE_CHECKING:
+    from metercast.stream.inputs.parsing.local_clock import OpenHours
 
 
 class Stamps(StrEnum):
@@ -103,6 +107,7 @@ class ReadOptions:
     unit: Unit | None = option(None, "UNIT", "The values' unit: W, kW, MW, GW, or Wh to GWh.")
     interval: int = interval_option()
     by_time: bool = False  # whether files must give all meters' readings in one time order
+    open_hours: "OpenHours | None" = field(default=None, compare=False)  # see `LocalClock`
 
     meter_name: str | None = option(None, "NAME", "All rows belong to one meter with this name.")
     wide: bool = option(False, None, "Each column of numbers is a meter.")

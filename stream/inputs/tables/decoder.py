@@ -62,7 +62,7 @@ class TableDecoder:
     ) -> None:
         self._origin, self.layout = origin, layout
         self._stamps = RowStamps(layout, options.zone)
-        self._clock = LocalClock(self._stamps.zone)
+        self._clock = LocalClock(self._stamps.zone, options.open_hours)
         self._channels = RowChannels(origin.name, layout, options)
         self._new_labels = NewLabelWatch(origin.name, layout.titles)
         self._values = RowValues(layout)

@@ -41,7 +41,8 @@ def plain_titles(table: pa.Table, options: ReadOptions) -> tuple[str, ...] | Non
 def read_typed_table(
     table: pa.Table, titles: tuple[str, ...], origin: Origin, options: ReadOptions
 ) -> Iterator[Samples]:
-    clock, channel = LocalClock(options.zone), Channel(values=options.values or Values.ENERGY)
+    clock = LocalClock(options.zone, options.open_hours)
+    channel = Channel(values=options.values or Values.ENERGY)
     detected = f"table with columns {', '.join(titles)}; stamps without a zone in {options.zone}"
     for start in range(0, len(table), _ROWS):
         part = table.slice(start, _ROWS)
