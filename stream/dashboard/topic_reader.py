@@ -7,17 +7,13 @@ import time
 from contextlib import ExitStack, closing
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.common.readings import Origin
 from metercast.stream.dashboard.collector import Collector
 from metercast.stream.engine.observer import Observer
-from metercast.stream.inputs.messages.wire_format import TopicDecoder
-from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
-from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
 from metercast.stream.kafka.clients.selection import client_for
-from metercast.stream.kafka.source import wait_for_schemas
+from metercast.stream.kafka.source import MessageReader, wait_for_schemas
 from metercast.stream.kafka.url import KafkaUrl
 
 POLL_SECONDS = 0.1
@@ -73,8 +69,7 @@ def follow(
     stopping: threading.Event,
 ) -> None:
     """Collect until `stopping` is set. Once connected, it waits out an outage."""
-    clock, normaliser = LocalClock(options.zone), Normaliser(options)
-    decoder = TopicDecoder(options)
+    reader = MessageReader(options)
     with ExitStack() as stack:
         tails = [_Tail(url, backlog, stack) for url in (forecasts, readings) if url]
         next_look, up = 0.0, True
@@ -90,14 +85,11 @@ def follow(
                 for messages in tails[0].poll():
                     collector.take_records(messages.values)
                 for messages in tails[1].poll() if readings else ():
-                    origin = Origin(str(messages.partition), "offset")
-                    for _ in wait_for_schemas(decoder, messages, math.inf):
+                    for _ in wait_for_schemas(reader.decoder, messages, math.inf):
                         if stopping.is_set():
                             return
-                    rows = decoder.decode(
-                        origin, messages.keys, messages.values, messages.offsets, clock
-                    )
-                    collector.take_readings(normaliser.take(as_samples(rows, options)))
+                    for batch in reader.read(messages):
+                        collector.take_readings(batch)
                     for key, mark in zip(messages.keys, messages.marks, strict=True):
                         if mark == FORGET and key:
                             collector.forget(key.decode(errors="replace"))

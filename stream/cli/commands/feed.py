@@ -19,7 +19,7 @@ from metercast.stream.job.job_options import InputOptions
 from metercast.stream.kafka.url import KafkaUrl
 
 if TYPE_CHECKING:
-    from metercast.stream.common.readings import Readings
+    from metercast.stream.common.readings import Origin, Readings
 
 
 @parameters.takes(InputOptions)
@@ -70,16 +70,19 @@ def feed(
     read_options = replace(chosen.reading, by_time=bool(feeders))
     unused = context.with_resource(endpoints.open_rejects(chosen.rejects, [*sources, sites]))
     rejects = RejectLog(endless=live, file=unused)
+    converted: set[Origin] = set()
 
     def batches(bar: ProgressBar) -> Iterator["Readings"]:
-        for batch in read_files(sources, read_options, bar.reach):
+        for batch in read_files(sources, read_options, bar.reach, converted=converted):
             rejects.add(batch.rejects)
             if len(batch):
                 shutdown.defer()
             yield batch
 
     with ProgressBar("Publishing") as bar:
-        sent = publish(batches(bar), url, rate, partitions, shutdown.stopping, learn_only, feeders)
+        sent = publish(
+            batches(bar), url, rate, partitions, shutdown.stopping, learn_only, feeders, converted
+        )
     stopped = shutdown.stopping.is_set()
     if not (sent or stopped):
         raise rejects.nothing_usable(sources)

@@ -29,4 +29,5 @@ class Samples:
     seconds: NDArray[np.int32] | None = None  # each row's interval, where the file states it
     detected: str = ""  # format, columns, unit and zone, in words for the user
     kind_guessed: bool = False  # neither --values nor the plain header said what the numbers are
+    has_unit: bool = False  # the source says what unit its numbers have
     account: tuple[str, ...] = ()  # what was made of each column, label and line above the header

@@ -136,6 +136,7 @@ class SampleBuilder:
             stamps=self.options.stamps or Stamps.START,
             seconds=table["seconds"].copy() if table["seconds"].any() else None,
             detected=", ".join(self._notes) if len(table) else "",
+            has_unit=True,
         )
 
     def require_values(self) -> None:

@@ -81,6 +81,7 @@ class TableDecoder:
             stamps=layout.timing.stamps,
             detected=f"table with {layout.summary()}; stamps without an offset in {zone}",
             kind_guessed=not (layout.is_plain or options.values),
+            has_unit=any(layout.units) or layout.unit_column is not None,
         )
 
     def split(self, block: Block) -> SplitBlock:

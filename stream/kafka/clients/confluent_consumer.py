@@ -11,7 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicP
 from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.clients.client_config import ClientConfig
 from metercast.stream.kafka.clients.confluent_errors import reporting
-from metercast.stream.kafka.clients.interface import MARK, Messages, Partition
+from metercast.stream.kafka.clients.interface import Messages, Partition, mark_in
 
 _DISCOVERY_SECONDS = 2.0
 _HARMLESS = {
@@ -71,7 +71,7 @@ class ConfluentConsumer:
                 group.values.append(event.value() or b"")
                 group.keys.append(event.key())
                 headers = event.headers()
-                group.marks.append(dict(headers).get(MARK) if headers else None)
+                group.marks.append(mark_in(headers) if headers else None)
             elif error.code() == KafkaError._PARTITION_EOF:
                 ends[Partition(*place)] = event.offset()  # past any transaction markers
             elif error.code() not in _HARMLESS:

@@ -10,11 +10,18 @@ from typing import NamedTuple, Protocol
 
 from metercast.stream.kafka.clients import limits
 
-MARK = "metercast"  # the header that tells a group's workers how to take a message
+MARK = "metercast"  # the header that tells a reader how to take a message; it may be repeated
+PLAIN = b"plain"  # JSON with the default fields: the kWh of one interval, stamped with its start
+UNCONVERTED = b"unconverted"  # the same fields, with the numbers and stamps that a file had
 LEARN = b"learn"  # a reading whose forecasts are not wanted
 FORGET = b"forget"  # no reading: drop the meter that the key names
 
 Headers = list[tuple[str, bytes]]
+
+
+def mark_in(headers: Headers) -> bytes | None:
+    """The values of the `MARK` headers, with commas between them."""
+    return b",".join(value for name, value in headers if name == MARK and value) or None
 
 
 class Partition(NamedTuple):
@@ -32,7 +39,7 @@ class Messages(NamedTuple):
     offsets: list[int]
     values: list[bytes]
     keys: list[bytes | None]
-    marks: list[bytes | None]  # the value of each one's `MARK` header
+    marks: list[bytes | None]  # as `mark_in` gives them
 
     def part(self, start: int, stop: int | None) -> "Messages":
         cut = slice(start, stop)

@@ -8,7 +8,7 @@ from kafka import TopicPartition, errors
 
 from metercast.stream.kafka.clients import limits
 from metercast.stream.kafka.clients.client_config import ClientConfig
-from metercast.stream.kafka.clients.interface import MARK, Messages, Partition
+from metercast.stream.kafka.clients.interface import Messages, Partition, mark_in
 from metercast.stream.kafka.clients.kafka_python_errors import reporting
 
 _FIRST_LOOKUP_MS = 500
@@ -35,7 +35,7 @@ class KafkaPythonConsumer:
                 [record.offset for record in records],
                 [record.value or b"" for record in records],
                 [record.key for record in records],
-                [dict(record.headers).get(MARK) if record.headers else None for record in records],
+                [mark_in(record.headers) if record.headers else None for record in records],
             )
             for partition, records in polled.items()
         ]

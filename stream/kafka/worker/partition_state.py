@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import Any
 
 import msgspec
@@ -18,7 +17,8 @@ from metercast.stream.engine.results import Result
 from metercast.stream.inputs.messages.wire_format import TopicDecoder
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.kafka.clients.interface import FORGET, LEARN, Messages, Partition
+from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
+from metercast.stream.kafka.marks import by_mark, is_history, is_plain, read_plain
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.stored_clock import StoredClock
 from metercast.stream.state.journal import mute
@@ -86,14 +86,12 @@ class PartitionState:
         self.waiting.update(
             zip(messages.offsets, zip(messages.keys, messages.values, strict=True), strict=True)
         )
-        start = 0
-        for mark, run in groupby(messages.marks):
-            part = messages.part(start, start := start + len(list(run)))
+        for mark, part in by_mark(messages):
             if mark == FORGET:
                 self._forget(part)
             else:
                 for piece in self._claiming(part):
-                    yield from self._learn(piece, quietly=mark == LEARN)
+                    yield from self._learn(piece, mark)
         if len(self.waiting) > 2 * self._last_waiting:  # which keeps the cost a message constant
             held = self.engine.meter_index.held
             places = held["place"][held["time"] > 0].tolist()
@@ -161,13 +159,16 @@ class PartitionState:
                 feeder_set.claim(key.decode())
         yield messages.part(start, None)
 
-    def _learn(self, messages: Messages, quietly: bool) -> Iterator[Outcome]:
-        options = self._options
-        rows = self.decoder.decode(
-            self._origin, messages.keys, messages.values, messages.offsets, self._clock
-        )
+    def _learn(self, messages: Messages, mark: bytes) -> Iterator[Outcome]:
+        options, quietly = self._options, is_history(mark)
+        if is_plain(mark, options):
+            rows = readings = read_plain(messages, self.engine.meter_index)
+        else:
+            rows = self.decoder.decode(
+                self._origin, messages.keys, messages.values, messages.offsets, self._clock
+            )
+            readings = self._normaliser.take(as_samples(rows, options, self.engine.meter_index))
         self.decoded += len(rows)
-        readings = self._normaliser.take(as_samples(rows, options, self.engine.meter_index))
         yield from self._dead_letters(readings.rejects)
         self.last_batch = readings
         mute(self.engine, meters=quietly or self.is_replaying, feeders=quietly)
