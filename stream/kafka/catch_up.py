@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from metercast.stream.common.errors import ServiceError
-from metercast.stream.kafka.clients.interface import Consumer, Partition
+from metercast.stream.kafka.clients.interface import Admin, Consumer, Partition
 
 _ASK_SECONDS = 1.0  # between requests for the end offsets
 SLOW_SECONDS = 5.0  # an answer that takes longer shows that the broker was away
@@ -14,10 +14,15 @@ RECOVERY_SECONDS = 30.0
 
 
 class CatchUpCheck:
-    """Asks for the end offsets now and then, and waits for the consumer to reach them."""
+    """Asks for the end offsets now and then, and waits for the consumer to reach them.
 
-    def __init__(self, consumer: Consumer, clock: Callable[[], float] = time.time) -> None:
-        self._consumer, self._clock = consumer, clock
+    They include open transactions, which hide their own readings and all that follow.
+    """
+
+    def __init__(
+        self, admin: Admin, consumer: Consumer, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._admin, self._consumer, self._clock = admin, consumer, clock
         self._ends: dict[Partition, int] = {}
         self._asked_at = self._next_request = 0.0
         self._was_away = False
@@ -49,7 +54,7 @@ class CatchUpCheck:
 
     def _ask(self, partitions: Sequence[Partition]) -> None:
         self._asked_at = self._clock()
-        ends = self._consumer.end_offsets(partitions)
+        ends = self._admin.high_watermarks(partitions)
         answered_at = self._clock()
         if self._was_away or answered_at - self._asked_at > SLOW_SECONDS:
             self._was_away, self._next_request = False, answered_at + RECOVERY_SECONDS

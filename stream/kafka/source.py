@@ -60,11 +60,11 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     options = ReadOptions(options) if isinstance(options, str) else options
     client, reader = client_for(url), MessageReader(options)
     idle = no_readings(Origin(url.topic, "offset"))
-    with closing(client.consumer()) as consumer:
-        check, assigned = CatchUpCheck(consumer), list[Partition]()
+    with closing(client.consumer()) as consumer, closing(client.admin()) as admin:
+        check, assigned = CatchUpCheck(admin, consumer), list[Partition]()
         caught_up_at = partial(check.caught_up_at, assigned)
         if stop_at_end:
-            polls = _read_once(client, consumer, url)
+            polls = read_to_end(admin, consumer, url)
         else:
             polls = _follow(client, consumer, url, assigned, check)
         for polled in polls:
@@ -131,11 +131,6 @@ def read_to_end(
 
 def _before(end: int, messages: Messages) -> Messages:
     return messages.part(0, bisect_left(messages.offsets, end))
-
-
-def _read_once(client: Client, consumer: Consumer, url: KafkaUrl) -> Iterator[list[Messages]]:
-    with closing(client.admin()) as admin:
-        yield from read_to_end(admin, consumer, url)
 
 
 def _follow(

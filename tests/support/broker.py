@@ -2,8 +2,8 @@
 
 import importlib.util
 import os
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -55,6 +55,17 @@ def publish(url: KafkaUrl, values: Iterable[bytes | None], partition: int = 0) -
     with producer(url) as client:
         for future in [client.send(url.topic, v, b"key", partition=partition) for v in values]:
             future.get(30)
+
+
+@contextmanager
+def open_transaction(url: KafkaUrl, values: Iterable[bytes]) -> Iterator[KafkaProducer]:
+    """Send to the first partition. The caller commits or aborts."""
+    with producer(url, transactional_id=url.topic) as client:
+        client.init_transactions()
+        client.begin_transaction()
+        for value in values:
+            client.send(url.topic, value, b"key", partition=0).get(30)
+        yield client
 
 
 def consume(url: KafkaUrl, isolation: str = "read_committed") -> list:

@@ -1,7 +1,7 @@
 """Looks up and creates topics with confluent-kafka."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
@@ -65,10 +65,13 @@ class ConfluentAdmin:
                 time.sleep(_RETRY_SECONDS)
 
     def first_offset(self, partition: Partition) -> int:
-        return self._offset(partition, OffsetSpec.earliest())
+        return self._offsets([partition], OffsetSpec.earliest())[partition]
 
     def high_watermark(self, partition: Partition) -> int:
-        return self._offset(partition, OffsetSpec.latest())
+        return self.high_watermarks([partition])[partition]
+
+    def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
+        return self._offsets(partitions, OffsetSpec.latest())
 
     def _describe(self, topic: str) -> dict[int, Any]:
         with reporting(self._where, f"look up topic {topic}"):
@@ -77,16 +80,19 @@ class ConfluentAdmin:
                 raise KafkaException(found.error)
         return found.partitions
 
-    def _offset(self, partition: Partition, which: Any) -> int:
+    def _offsets(self, partitions: Sequence[Partition], which: Any) -> dict[Partition, int]:
         # Without fresh metadata, the library waits for a leader that died while it was idle.
-        self._describe(partition.topic)
-        with reporting(self._where, f"find the offsets of {partition}"):
-            (answer,) = self._admin.list_offsets(
-                {TopicPartition(*partition): which},
+        self._describe(topic := partitions[0].topic)
+        with reporting(self._where, f"find the offsets of topic {topic}"):
+            answers = self._admin.list_offsets(
+                {TopicPartition(*each): which for each in partitions},
                 isolation_level=IsolationLevel.READ_UNCOMMITTED,
                 request_timeout=self._seconds,
-            ).values()
-            return answer.result().offset
+            )
+            return {
+                Partition(place.topic, place.partition): answer.result().offset
+                for place, answer in answers.items()
+            }
 
     def close(self) -> None:
         self._admin = None  # the library disconnects when the last reference goes

@@ -80,6 +80,8 @@ class Admin(Protocol):
     def high_watermark(self, partition: Partition) -> int:
         """The offset that follows all that is written, open transactions included."""
 
+    def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]: ...
+
     def close(self) -> None: ...
 
 

@@ -1,6 +1,6 @@
 """Looks up and creates topics with kafka-python."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kafka import TopicPartition, errors
@@ -49,10 +49,13 @@ class KafkaPythonAdmin:
         return {name: each["value"] for name, each in found["topic"][topic].items()}
 
     def first_offset(self, partition: Partition) -> int:
-        return self._offset(partition, OffsetSpec.EARLIEST)
+        return self._offsets([partition], OffsetSpec.EARLIEST)[partition]
 
     def high_watermark(self, partition: Partition) -> int:
-        return self._offset(partition, OffsetSpec.LATEST)
+        return self.high_watermarks([partition])[partition]
+
+    def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
+        return self._offsets(partitions, OffsetSpec.LATEST)
 
     def _describe(self, topic: str) -> list[dict[str, Any]]:
         with reporting(self._where, f"look up topic {topic}"):
@@ -62,10 +65,11 @@ class KafkaPythonAdmin:
                 raise error()
         return found["partitions"]
 
-    def _offset(self, partition: Partition, which: OffsetSpec) -> int:
-        place = TopicPartition(*partition)
-        with reporting(self._where, f"find the offsets of {partition}"):
-            return self._admin.list_partition_offsets({place: which})[place].offset
+    def _offsets(self, partitions: Sequence[Partition], which: OffsetSpec) -> dict[Partition, int]:
+        asked = {TopicPartition(*each): which for each in partitions}
+        with reporting(self._where, f"find the offsets of topic {partitions[0].topic}"):
+            found = self._admin.list_partition_offsets(asked)
+        return {Partition(*place): found[place].offset for place in asked}
 
     def close(self) -> None:
         self._admin.close()

@@ -86,6 +86,9 @@ class TimedAdmin(_Replaceable[Admin]):
     def high_watermark(self, partition: Partition) -> int:
         return self._call(f"look up {partition}", lambda admin: admin.high_watermark(partition))
 
+    def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
+        return self._call("find the end of the topic", lambda it: it.high_watermarks(partitions))
+
     def _call(self, action: str, work: Callable[[Admin], Answer], extra: float = 0) -> Answer:
         try:
             return super()._call(action, work, extra)

@@ -13,21 +13,39 @@ LOOK_SECONDS = 1.0
 
 
 class InputEnds(NamedTuple):
-    """The broker's answer. Every message that was sent before the question lies below its end."""
+    """The broker's answer. Every message that was sent before the question lies below `written`."""
 
     asked_at: float  # by `time.monotonic`
     wall_time: float  # the same moment by `time.time`
-    ends: dict[Partition, int]
+    ends: dict[Partition, int]  # of what can be read
+    written: dict[Partition, int]  # with what open transactions hide; only for `--deadline`
     error: ServiceError | None = None
     failed_at: float | None = None  # when an answer last failed or was slow, by `time.monotonic`
+
+
+NO_ANSWER = InputEnds(0.0, 0.0, {}, {})
+
+
+class Pursuit:
+    """Finds the newest answer whose end one partition has reached, while that end moves on."""
+
+    def __init__(self) -> None:
+        self.reached = NO_ANSWER
+        self._awaited: tuple[InputEnds, int] | None = None
+
+    def note(self, latest: InputEnds, end: int | None, offset: int) -> None:
+        if self._awaited is None and end is not None and latest.asked_at > self.reached.asked_at:
+            self._awaited = latest, end
+        if self._awaited and self._awaited[1] <= offset:
+            self.reached, self._awaited = self._awaited[0], None
 
 
 class EndWatcher:
     """Set `partitions` and read `latest`, from any thread."""
 
-    def __init__(self, client: Client, any_partition: Partition) -> None:
+    def __init__(self, client: Client, any_partition: Partition, has_deadline: bool) -> None:
         self.partitions: list[Partition] = []
-        self.latest = InputEnds(0.0, 0.0, {})
+        self.latest, self._has_deadline = NO_ANSWER, has_deadline
         self._client, self._any_partition = client, any_partition
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="kafka-ends", daemon=True)
@@ -39,16 +57,19 @@ class EndWatcher:
 
     def _watch(self) -> None:
         with ExitStack() as stack:
-            consumer = None
+            consumer = admin = None
             while not self._closed.is_set():
                 asked = time.monotonic(), time.time()
                 try:
                     consumer = consumer or stack.enter_context(closing(self._client.consumer()))
+                    admin = admin or stack.enter_context(closing(self._client.admin()))
                     # A worker without partitions asks too, to learn whether the broker is there.
-                    ends = consumer.end_offsets(self.partitions or [self._any_partition])
+                    partitions = self.partitions or [self._any_partition]
+                    ends = consumer.end_offsets(partitions)
+                    written = admin.high_watermarks(partitions) if self._has_deadline else {}
                     is_slow = (now := time.monotonic()) - asked[0] > SLOW_SECONDS
                     failed_at = now if is_slow else self.latest.failed_at
-                    self.latest = InputEnds(*asked, ends, None, failed_at)
+                    self.latest = InputEnds(*asked, ends, written, None, failed_at)
                 except ServiceError as error:
-                    self.latest = InputEnds(*asked, {}, error, time.monotonic())
+                    self.latest = InputEnds(*asked, {}, {}, error, time.monotonic())
                 self._closed.wait(LOOK_SECONDS)

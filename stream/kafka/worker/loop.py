@@ -50,7 +50,8 @@ class Worker:
                 stack.enter_context(closing(client.consumer())) for _ in range(3)
             ]
             self._ends = self._reader.end_offsets(topics.inputs) if options.stop_at_end else None
-            self._watcher = stack.enter_context(closing(EndWatcher(client, topics.inputs[0])))
+            self._watcher = EndWatcher(client, topics.inputs[0], bool(settings.deadline))
+            stack.callback(self._watcher.close)
             self._member = client.member(
                 options.group, options.source.topic, options.worker_id, session_seconds()
             )

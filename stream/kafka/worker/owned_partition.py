@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from metercast.stream.engine.tick_timer import TickTimer
 from metercast.stream.kafka.catch_up import RECOVERY_SECONDS
 from metercast.stream.kafka.worker import state_topic
-from metercast.stream.kafka.worker.end_watcher import InputEnds
+from metercast.stream.kafka.worker.end_watcher import InputEnds, Pursuit
 from metercast.stream.kafka.worker.group_topics import GroupTopics
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.partition_state import Outcome, PartitionState
@@ -43,8 +43,8 @@ class OwnedPartition:
         self.state_offset = stored.end  # no later write to the state partition lies before this
         self.moved_at = time.monotonic()  # when it last did work, or had none waiting
         self._topics, self._chunk_counts = topics, stored.chunk_counts
-        self._awaited: InputEnds | None = None  # ends that this partition has yet to reach
-        self._caught_up = InputEnds(0.0, 0.0, {})
+        # A producer's open transaction holds back the ticks, but it is no stall of this worker.
+        self._readable, self._written = Pursuit(), Pursuit()
         self._tick_timer = TickTimer(state.engine.settings.deadline)
         self._owner, self._commits = os.urandom(8), 0
         # These keys are deleted once a base stands in for them.
@@ -84,11 +84,9 @@ class OwnedPartition:
 
     def note_end(self, latest: InputEnds) -> None:
         """Compare the committed offset with the end of the input, as the broker last gave it."""
-        if self._awaited is None and latest.asked_at > self._caught_up.asked_at:
-            self._awaited = latest if self.partition in latest.ends else None
-        if self._awaited and self._awaited.ends[self.partition] <= self.committed_offset:
-            self._caught_up, self._awaited = self._awaited, None
-            self.moved_at = max(self.moved_at, self._caught_up.asked_at)
+        self._readable.note(latest, latest.ends.get(self.partition), self.committed_offset)
+        self._written.note(latest, latest.written.get(self.partition), self.committed_offset)
+        self.moved_at = max(self.moved_at, self._readable.reached.asked_at)
 
     def next_tick(self) -> int | None:
         """Return the time of the clock tick that is due under `--deadline`, if one is."""
@@ -119,7 +117,7 @@ class OwnedPartition:
 
     def _caught_up_at(self) -> float:
         """Return a wall-clock time before which every reading has been processed, or else 0."""
-        reached = self._caught_up
+        reached = self._written.reached
         is_recovering = (
             reached.failed_at and reached.asked_at - reached.failed_at < RECOVERY_SECONDS
         )

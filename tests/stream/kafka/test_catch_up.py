@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -9,7 +10,7 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.kafka.catch_up import CatchUpCheck
 from metercast.stream.kafka.clients.interface import Partition
 from metercast.stream.kafka.source import read_topic
-from support.broker import create, publish
+from support.broker import create, open_transaction, publish
 
 PARTITIONS = [Partition("t", 0), Partition("t", 1)]
 
@@ -17,7 +18,7 @@ PARTITIONS = [Partition("t", 0), Partition("t", 1)]
 class FakeConsumer:
     now, end, read, delay, is_up = 1000.0, 5, 5, 0, True
 
-    def end_offsets(self, partitions):
+    def high_watermarks(self, partitions):
         self.now += self.delay
         if not self.is_up:
             raise ServiceError("away")
@@ -37,7 +38,7 @@ def answers(consumer, check, seconds):
 
 def started():
     consumer = FakeConsumer()
-    return consumer, CatchUpCheck(consumer, lambda: consumer.now)
+    return consumer, CatchUpCheck(consumer, consumer, lambda: consumer.now)
 
 
 def test_a_backlog_vouches_only_for_the_time_at_which_its_end_was_asked_for():
@@ -79,3 +80,20 @@ def test_a_topic_is_caught_up_only_after_its_last_reading(url):
             read, caught_up = read + len(batch), batch.caught_up_at()
     assert read == 5000
     assert sent <= caught_up <= time.time()
+
+
+@pytest.mark.kafka
+@pytest.mark.parametrize("ending", ["commit_transaction", "abort_transaction"])
+def test_a_topic_is_not_caught_up_behind_an_open_transaction(url, client, ending):
+    create(url)
+    message = b'{"meter":"m","timestamp":"2024-05-01T00:00:00Z","value":1}'
+    publish(url, [message])
+    with (
+        open_transaction(url, [message]) as sender,
+        closing(read_topic(replace(url, client=client), "UTC", False)) as batches,
+    ):
+        while not len(next(batches)):
+            continue
+        assert not any(next(batches).caught_up_at() for _ in range(10))
+        getattr(sender, ending)()
+        assert any(next(batches).caught_up_at() for _ in range(300))

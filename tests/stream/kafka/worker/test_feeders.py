@@ -1,5 +1,6 @@
 import json
 import threading
+import time
 from collections import defaultdict
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from metercast.stream.kafka.publisher import feed
 from metercast.stream.kafka.worker.group_admin import stored_meters
 from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
 from metercast.stream.outputs.json_records import keyed_records
-from support.broker import producer
+from support.broker import open_transaction, producer, publish
 from support.engine import HOUR, batch
 from support.feeders import homes, rows_of, sites_of
 
@@ -85,3 +86,24 @@ def test_a_meter_on_another_partition_is_reported(group, caplog, key, history):
     assert [each["reporting"] for each in output["north"]] == [2] * (24 - history)
     assert sum(each["kind"] == "load" for each in output["m01"]) == 24 - max(history, 1)
     assert "meter 'm01' arrives on another partition than its feeder 'north'" in caplog.text
+
+
+def test_no_outage_is_raised_while_an_open_transaction_hides_readings(group, client):
+    def outages():
+        return [each for each in group.output()["f"] if b'"outage"' in each]
+
+    group.create(client=client)
+    group.settings = replace(group.settings, deadline=1)
+    start = (int(time.time()) // HOUR - 12) * HOUR
+    messages = [
+        value for _, value in encode_readings(batch(rows_of(homes(1, 0.5, HOUR), HOUR, start)))
+    ]
+    publish(group.source, messages[:6])
+    with open_transaction(group.source, messages[6:]) as sender:
+        worker = group.start(sites=sites_of(1))
+        group.until(lambda: worker.learned == 6)
+        time.sleep(6)
+        assert not outages()
+        assert worker.stalled < 4
+        sender.abort_transaction()
+    group.until(outages)
