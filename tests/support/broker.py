@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -49,6 +50,13 @@ def create(url: KafkaUrl, partitions: int = 1, configs: dict[str, str] | None = 
     with admin(url) as client:
         topic = {"num_partitions": partitions, "configs": configs or {}}
         client.create_topics({url.topic: topic}, wait_for_metadata=True)
+
+
+def add_partitions(url: KafkaUrl, count: int) -> None:
+    with admin(url) as client:
+        client.create_partitions({url.topic: count})
+        while len(client.describe_topics([url.topic])[0]["partitions"]) < count:
+            time.sleep(0.05)
 
 
 def publish(url: KafkaUrl, values: Iterable[bytes | None], partition: int = 0) -> None:

@@ -4,7 +4,13 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import (
+    ConsumerGroupState,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
 from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
@@ -72,6 +78,18 @@ class ConfluentAdmin:
 
     def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         return self._offsets(partitions, OffsetSpec.latest())
+
+    def assigned(self, group: str) -> frozenset[Partition] | None:
+        with reporting(self._where, f"look up group {group}"):
+            answers = self._admin.describe_consumer_groups([group], request_timeout=self._seconds)
+            found = answers[group].result()
+        if found.state != ConsumerGroupState.STABLE:
+            return None
+        return frozenset(
+            Partition(each.topic, each.partition)
+            for member in found.members
+            for each in member.assignment.topic_partitions
+        )
 
     def _describe(self, topic: str) -> dict[int, Any]:
         with reporting(self._where, f"look up topic {topic}"):

@@ -35,9 +35,8 @@ class ConfluentMember:
         self._owned: set[Partition] = set()
         self._gone: set[Partition] = set()
         self._fence: object = None
-        consumer.subscribe(
-            [topic], on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked
-        )
+        self._topic = topic
+        self._subscribe()
 
     def poll(self) -> Standing:
         with reporting(self._where, "join the group"):
@@ -54,9 +53,19 @@ class ConfluentMember:
                 raise KafkaException(found.error)
         return max(0, found.offset)
 
+    def rejoin(self) -> None:
+        with reporting(self._where, "join the group"):
+            self._consumer.unsubscribe()
+            self._subscribe()
+
     def close(self) -> None:
         with suppress(KafkaException):
             self._consumer.close()
+
+    def _subscribe(self) -> None:
+        self._consumer.subscribe(
+            [self._topic], on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked
+        )
 
     def _assigned(self, consumer: Any, partitions: list[Any]) -> None:
         consumer.incremental_assign(partitions)

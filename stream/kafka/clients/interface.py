@@ -82,6 +82,9 @@ class Admin(Protocol):
 
     def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]: ...
 
+    def assigned(self, group: str) -> frozenset[Partition] | None:
+        """The partitions of all the group's members; `None` during a rebalance."""
+
     def close(self) -> None: ...
 
 
@@ -147,6 +150,9 @@ class GroupMember(Protocol):
 
     def committed(self, partition: Partition) -> int:
         """The offset that the group has committed, or 0 if it has committed none."""
+
+    def rejoin(self) -> None:
+        """Have the group rebalance, as this member goes on polling."""
 
     def close(self) -> None: ...
 

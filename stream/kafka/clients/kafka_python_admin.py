@@ -57,6 +57,21 @@ class KafkaPythonAdmin:
     def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         return self._offsets(partitions, OffsetSpec.LATEST)
 
+    def assigned(self, group: str) -> frozenset[Partition] | None:
+        with reporting(self._where, f"look up group {group}"):
+            found = self._admin.describe_groups([group])[group]
+            if found["error"]:
+                raise errors.KafkaError(found["error"])
+        if found["group_state"] != "Stable":
+            return None
+        shares = filter(None, (member["member_assignment"] for member in found["members"]))
+        return frozenset(
+            Partition(each["topic"], number)
+            for share in shares
+            for each in share["assigned_partitions"]
+            for number in each["partitions"]
+        )
+
     def _describe(self, topic: str) -> list[dict[str, Any]]:
         with reporting(self._where, f"look up topic {topic}"):
             (found,) = self._admin.describe_topics([topic])

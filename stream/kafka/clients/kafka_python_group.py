@@ -70,6 +70,9 @@ class KafkaPythonMember(ConsumerRebalanceListener):
             place = TopicPartition(*partition)
             return self._consumer.committed(place, timeout_ms=self._request_ms) or 0
 
+    def rejoin(self) -> None:
+        self._consumer._coordinator.request_rejoin()
+
     def close(self) -> None:
         with suppress(errors.KafkaError):
             self._consumer.close(autocommit=False, timeout_ms=limits.CONNECT_MS)

@@ -89,6 +89,9 @@ class TimedAdmin(_Replaceable[Admin]):
     def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         return self._call("find the end of the topic", lambda it: it.high_watermarks(partitions))
 
+    def assigned(self, group: str) -> frozenset[Partition] | None:
+        return self._call(f"look up group {group}", lambda admin: admin.assigned(group))
+
     def _call(self, action: str, work: Callable[[Admin], Answer], extra: float = 0) -> Answer:
         try:
             return super()._call(action, work, extra)
@@ -165,6 +168,9 @@ class TimedMember(_Replaceable[GroupMember]):
     def committed(self, partition: Partition) -> int:
         action = f"find the group's offset in {partition}"
         return self._call(action, lambda member: member.committed(partition))
+
+    def rejoin(self) -> None:
+        self._call("join the group", lambda member: member.rejoin())
 
     def _open(self) -> ConnectionThread[GroupMember]:
         self._lost |= self._owned

@@ -1,13 +1,14 @@
-"""Asks the broker where the input ends, on a thread of its own so that no work waits for it."""
+"""Asks the broker about the input, on a thread of its own so that no work waits for it."""
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
-from metercast.stream.common.errors import ServiceError
+from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.kafka.catch_up import SLOW_SECONDS
-from metercast.stream.kafka.clients.interface import Client, Partition
+from metercast.stream.kafka.clients.interface import Admin, Client, Partition
 
 LOOK_SECONDS = 1.0
 
@@ -41,11 +42,22 @@ class Pursuit:
 
 
 class EndWatcher:
-    """Set `partitions` and read `latest`, from any thread."""
+    """Set `partitions` and read `latest`, from any thread.
 
-    def __init__(self, client: Client, any_partition: Partition, has_deadline: bool) -> None:
+    `check` is called at every look. What it refuses is kept in `refusal`, and ends the watch.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        any_partition: Partition,
+        has_deadline: bool,
+        check: Callable[[Admin], None],
+    ) -> None:
         self.partitions: list[Partition] = []
         self.latest, self._has_deadline = NO_ANSWER, has_deadline
+        self.refusal: InputError | None = None
+        self._check = check
         self._client, self._any_partition = client, any_partition
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="kafka-ends", daemon=True)
@@ -63,6 +75,7 @@ class EndWatcher:
                 try:
                     consumer = consumer or stack.enter_context(closing(self._client.consumer()))
                     admin = admin or stack.enter_context(closing(self._client.admin()))
+                    self._check(admin)
                     # A worker without partitions asks too, to learn whether the broker is there.
                     partitions = self.partitions or [self._any_partition]
                     ends = consumer.end_offsets(partitions)
@@ -72,4 +85,7 @@ class EndWatcher:
                     self.latest = InputEnds(*asked, ends, written, None, failed_at)
                 except ServiceError as error:
                     self.latest = InputEnds(*asked, {}, {}, error, time.monotonic())
+                except InputError as refusal:
+                    self.refusal = refusal
+                    return
                 self._closed.wait(LOOK_SECONDS)

@@ -8,7 +8,7 @@ from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.settings import Emit, Settings
 from metercast.stream.common.weather import Weather
 from metercast.stream.kafka.clients.failures import Permanent
-from metercast.stream.kafka.clients.interface import Client, Messages
+from metercast.stream.kafka.clients.interface import Admin, Client, Messages
 from metercast.stream.kafka.clients.refusal import RefusedError
 from metercast.stream.kafka.weather_topic import TopicWeather
 from metercast.stream.kafka.worker.assignment import Assignment
@@ -18,6 +18,7 @@ from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.owned_partition import OwnedPartition
 from metercast.stream.kafka.worker.reporter import Reporter
 from metercast.stream.kafka.worker.restore import Restorer
+from metercast.stream.kafka.worker.stale_assignment import StaleAssignmentCheck
 from metercast.stream.kafka.worker.transactions import Writer
 from metercast.stream.kafka.worker.worker_options import WorkerOptions, session_seconds
 
@@ -50,7 +51,9 @@ class Worker:
                 stack.enter_context(closing(client.consumer())) for _ in range(3)
             ]
             self._ends = self._reader.end_offsets(topics.inputs) if options.stop_at_end else None
-            self._watcher = EndWatcher(client, topics.inputs[0], bool(settings.deadline))
+            self._watcher = EndWatcher(
+                client, topics.inputs[0], bool(settings.deadline), self._check_input
+            )
             stack.callback(self._watcher.close)
             self._member = client.member(
                 options.group, options.source.topic, options.worker_id, session_seconds()
@@ -61,6 +64,7 @@ class Worker:
         restorer = Restorer(options, topics, settings, weather, self._admin, replayer, self._member)
         self._assignment = Assignment(restorer, self._reader, checker, reporter)
         self._live = self._assignment.live
+        self._stale = StaleAssignmentCheck(self._admin, self._member, options.group, topics.inputs)
         self._fence: object = None
         self._poll_size, self._is_busy = FIRST_POLL, False
         self._settled_at = self._committed_at = time.monotonic()
@@ -106,8 +110,13 @@ class Worker:
         except ServiceError as error:
             log.warning("%s; stopping without writing more models", error)
 
+    def _check_input(self, admin: Admin) -> None:
+        check_input_partitions(admin, self._options, len(self._topics.inputs))
+
     def _report(self) -> None:
         assignment, latest = self._assignment, self._watcher.latest
+        if self._watcher.refusal:
+            raise self._watcher.refusal
         if isinstance(latest.error, Permanent | RefusedError):
             raise latest.error
         held = self._live | assignment.in_doubt
@@ -126,13 +135,15 @@ class Worker:
         """Follow the group, and commit what is left over. Return false during a rebalance."""
         standing = self._member.poll()
         self._fence = standing.fence
-        self._assignment.follow(standing)
+        self._assignment.follow(standing._replace(owned=standing.owned & set(self._topics.inputs)))
         if self._fence is None:
             return False
         self._settled_at = time.monotonic()
         self._writer.connect()
         self._assignment.settle_doubts()
         self._commit()
+        if self._options.worker_id:
+            self._stale.look(standing.owned)
         return True
 
     def _wait_until_settled(self) -> bool:
@@ -219,7 +230,7 @@ class Worker:
         try:
             # A meter that looks new may have come from another partition.
             if any(owned.uncommitted.has_new_meters for owned in work):
-                check_input_partitions(self._admin, self._options, len(self._topics.inputs))
+                self._check_input(self._admin)
             size = sum(map(self._writer.send, work))
             self._writer.commit(work, self._fence)
         except (Permanent, RefusedError):

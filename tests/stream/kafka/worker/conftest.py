@@ -97,11 +97,15 @@ class Group:
     def feed(self, start, stop):
         self.send([self.reading(m, step) for step in range(start, stop) for m in self.meters])
 
-    def send(self, readings):
+    def feed_by_key(self, start, stop):
+        readings = [self.reading(m, step) for step in range(start, stop) for m in self.meters]
+        self.send(readings, by_key=True)
+
+    def send(self, readings, by_key=False):
         self.sent += [value for _, value in readings]
         with producer(self.source, linger_ms=20) as client:
             for meter, value in readings:
-                partition = int(meter[1:]) % self.partitions
+                partition = None if by_key else int(meter[1:]) % self.partitions
                 client.send(self.source.topic, value, meter.encode(), partition=partition)
             client.flush()
 

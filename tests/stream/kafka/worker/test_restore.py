@@ -1,5 +1,4 @@
 import json
-import time
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -11,7 +10,7 @@ from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import Emit
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.job.weather_source import open_weather
-from support.broker import admin, consume, create, producer, publish
+from support.broker import add_partitions, admin, consume, create, producer, publish
 
 pytestmark = pytest.mark.kafka
 
@@ -100,30 +99,19 @@ def test_only_input_that_was_not_read_must_be_kept(group, monkeypatch, caplog):
 
 
 def test_added_partitions_stop_the_work_until_the_models_are_carried_over(group):
-    def feed(start, stop):
-        readings = [group.reading(m, step) for step in range(start, stop) for m in group.meters]
-        group.sent += [value for _, value in readings]
-        with producer(group.source) as client:
-            for meter, value in readings:
-                client.send(group.source.topic, value, meter.encode())
-            client.flush()
-
     group.create(2)
-    feed(0, 10)
+    group.feed_by_key(0, 10)
     worker = group.start()
     group.until(lambda: worker.learned == 90)
-    with admin(group.source) as client:
-        client.create_partitions({group.source.topic: 3})
-        while len(client.describe_topics([group.source.topic])[0]["partitions"]) < 3:
-            time.sleep(0.05)
-    feed(10, 20)
+    add_partitions(group.source, 3)
+    group.feed_by_key(10, 20)
     with pytest.raises(InputError, match=r"partitions were added .* \(from 2 to 3\)"):
         worker.join()
     with pytest.raises(InputError, match="--carry-over"):
         group.run()
     moved = {"state_topic": f"{group.state.topic}-2"}
     group.run(carry_over=group.state.topic, **moved)
-    feed(20, 25)
+    group.feed_by_key(20, 25)
     group.run(**moved)
     assert group.output() == group.file_run()
 
