@@ -52,6 +52,13 @@ def create(url: KafkaUrl, partitions: int = 1, configs: dict[str, str] | None = 
         client.create_topics({url.topic: topic}, wait_for_metadata=True)
 
 
+def delete(url: KafkaUrl) -> None:
+    with admin(url) as client:
+        client.delete_topics([url.topic])
+        while url.topic in client.list_topics():
+            time.sleep(0.05)
+
+
 def add_partitions(url: KafkaUrl, count: int) -> None:
     with admin(url) as client:
         client.create_partitions({url.topic: count})

@@ -9,6 +9,7 @@ from confluent_kafka import (
     IsolationLevel,
     KafkaError,
     KafkaException,
+    TopicCollection,
     TopicPartition,
 )
 from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
@@ -29,6 +30,16 @@ class ConfluentAdmin:
 
     def partitions(self, topic: str) -> list[Partition]:
         return [Partition(topic, number) for number in sorted(self._describe(topic))]
+
+    def topic_id(self, topic: str) -> str:
+        if not self._describe(topic):  # it also tells the library which brokers are alive
+            return ""
+        with reporting(self._where, f"look up topic {topic}"):
+            asked = TopicCollection([topic])
+            answer = self._admin.describe_topics(asked, request_timeout=self._seconds)[topic]
+            found = answer.result().topic_id
+        halves = found.get_most_significant_bits(), found.get_least_significant_bits()
+        return "".join(f"{half % 2**64:016x}" for half in halves) if any(halves) else ""
 
     def replicas(self, topic: str) -> int:
         return min((len(each.replicas) for each in self._describe(topic).values()), default=0)

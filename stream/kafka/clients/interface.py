@@ -60,6 +60,9 @@ class Admin(Protocol):
     def partitions(self, topic: str) -> list[Partition]:
         """The topic's partitions as of now; none if it does not exist."""
 
+    def topic_id(self, topic: str) -> str:
+        """32 hexadecimal digits; empty if the topic does not exist or the cluster has no ids."""
+
     def replicas(self, topic: str) -> int:
         """The fewest replicas that any of the topic's partitions has; 0 if it does not exist."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from uuid import UUID
 
 from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
@@ -17,10 +18,16 @@ class KafkaPythonAdmin:
         self._where, self._request_ms = config.where, config.request_ms
 
     def partitions(self, topic: str) -> list[Partition]:
-        return sorted(Partition(topic, each["partition_index"]) for each in self._describe(topic))
+        found = self._describe(topic)["partitions"]
+        return sorted(Partition(topic, each["partition_index"]) for each in found)
+
+    def topic_id(self, topic: str) -> str:
+        number = UUID(str(self._describe(topic).get("topic_id") or UUID(int=0))).int
+        return f"{number:032x}" if number else ""
 
     def replicas(self, topic: str) -> int:
-        return min((len(each["replica_nodes"]) for each in self._describe(topic)), default=0)
+        found = self._describe(topic)["partitions"]
+        return min((len(each["replica_nodes"]) for each in found), default=0)
 
     def create_topic(
         self,
@@ -72,13 +79,13 @@ class KafkaPythonAdmin:
             for number in each["partitions"]
         )
 
-    def _describe(self, topic: str) -> list[dict[str, Any]]:
+    def _describe(self, topic: str) -> dict[str, Any]:
         with reporting(self._where, f"look up topic {topic}"):
             (found,) = self._admin.describe_topics([topic])
             error = errors.for_code(found["error_code"])
             if error not in (errors.NoError, errors.UnknownTopicOrPartitionError):
                 raise error()
-        return found["partitions"]
+        return found
 
     def _offsets(self, partitions: Sequence[Partition], which: OffsetSpec) -> dict[Partition, int]:
         asked = {TopicPartition(*each): which for each in partitions}

@@ -56,6 +56,9 @@ class TimedAdmin(_Replaceable[Admin]):
     def partitions(self, topic: str) -> list[Partition]:
         return self._call(f"look up topic {topic}", lambda admin: admin.partitions(topic))
 
+    def topic_id(self, topic: str) -> str:
+        return self._call(f"look up topic {topic}", lambda admin: admin.topic_id(topic))
+
     def replicas(self, topic: str) -> int:
         return self._call(f"look up topic {topic}", lambda admin: admin.replicas(topic))
 

@@ -1,4 +1,4 @@
-"""Moves models to the partitions that their meters have since partitions were added."""
+"""Moves models to the partitions that their meters have since the input was changed."""
 
 from collections.abc import Callable, Iterator
 from zlib import crc32
@@ -25,6 +25,7 @@ class CarryOver:
     def __init__(self, state: PartitionState, inputs: list[Partition], where: str) -> None:
         self._state, self._inputs = state, inputs
         self._loader = ModelLoader(state.engine, where)
+        self.is_anew = False
 
     def sample_arrivals(self, admin: Admin, consumer: Consumer, former_count: int) -> list[Arrival]:
         """Return the keys of the first messages in the partitions that were added."""
@@ -38,10 +39,12 @@ class CarryOver:
         return arrivals
 
     def take_from(
-        self, former: PartitionState, former_count: int, arrivals: list[Arrival]
+        self, former: PartitionState, former_count: int, arrivals: list[Arrival], is_anew: bool
     ) -> Iterator[bool]:
+        """`is_anew` says that the input has been made anew, and is to be read from its start."""
         state, engine = self._state, former.engine
-        if former.partition == state.partition:
+        self.is_anew |= is_anew
+        if former.partition == state.partition and not is_anew:
             state.offset, state.waiting = former.offset, former.waiting
         memberships = engine.feeder_set.memberships if engine.feeder_set else {}
         keys = {
@@ -51,9 +54,12 @@ class CarryOver:
         if former_count:
             known = [(key, former_count, former.partition.number) for key in set(keys.values())]
             arrivals = arrivals + known
-        key_hash, held = _key_hash(arrivals), set(snapshot.stored_names(engine))
+        # With as many partitions as before, every meter stays where it is, whatever its key.
+        key_hash = None if former_count == len(self._inputs) else _key_hash(arrivals)
+        held = set(snapshot.stored_names(engine))
         for name, key in keys.items():
-            if name in held and key_hash(key) % len(self._inputs) == state.partition.number:
+            number = key_hash(key) % len(self._inputs) if key_hash else former.partition.number
+            if name in held and number == state.partition.number:
                 for each in sorted(held.intersection(unit_of(engine.feeder_set, name))):
                     held.remove(each)
                     self._loader.load(snapshot.save_meter(engine, each))

@@ -4,7 +4,7 @@ import logging
 from contextlib import closing
 from dataclasses import dataclass
 
-from metercast.stream.common.errors import InputError
+from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.kafka.clients.interface import Admin, Client, Partition
 from metercast.stream.kafka.topics import ensure_topic
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
@@ -14,10 +14,11 @@ _OPTIONAL_STATE_SETTINGS = {
     "segment.bytes": str(128 << 20),
     "max.compaction.lag.ms": str(86_400_000),  # bounds how long a forgotten meter stays on disk
 }
-_CARRY_OVER = (
-    "meters have moved away from their models: stop all workers, and start them with a new "
-    "--state-topic and with --carry-over naming the present one"
+_RESTART = (
+    "stop all workers, and start them with a new --state-topic and with --carry-over naming the "
+    "present one"
 )
+_CARRY_OVER = f"meters have moved away from their models: {_RESTART}"
 _FRAMING = 4 << 10  # bytes left for a record's headers and batch
 _SMALLEST_LIMIT = 16 << 10
 _ADVISED_RETENTION = 86_400  # seconds
@@ -30,6 +31,11 @@ class GroupTopics:
     inputs: list[Partition]
     chunk_bytes: int  # the largest value of a message in the state topic
     dead_letter_bytes: int  # the most of a rejected message that a dead letter holds
+    input_id: str = ""
+
+    def is_other_input(self, input_id: str) -> bool:
+        """An id that is not known, as in the state of earlier releases, counts as the same."""
+        return bool(input_id and self.input_id) and input_id != self.input_id
 
 
 def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
@@ -40,6 +46,7 @@ def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
             if options.stop_at_end:
                 raise InputError(f"{options.source}: the topic does not exist")
             return None
+        input_id = admin.topic_id(options.source.topic)
         _check_retention(admin, options)
         like, count = options.source.topic, len(inputs)
         for topic in (options.out.topic, options.rejected):
@@ -65,7 +72,29 @@ def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
         _largest_value(client, options.state, state),
         _largest_value(client, options.rejected, letters),
     )
-    return GroupTopics(inputs, *sizes)
+    return GroupTopics(inputs, *sizes, input_id)
+
+
+def check_input(admin: Admin, options: WorkerOptions, topics: GroupTopics) -> None:
+    """Refuse to go on if the input is no longer the one that the worker started with."""
+    check_input_id(admin, options, topics)
+    check_input_partitions(admin, options, len(topics.inputs))
+
+
+def check_input_id(admin: Admin, options: WorkerOptions, topics: GroupTopics) -> None:
+    found = admin.topic_id(options.source.topic)
+    if topics.is_other_input(found):
+        raise made_anew(options)
+    if topics.input_id and not found:
+        raise ServiceError(f"topic {options.source.topic} does not exist any more")
+
+
+def made_anew(options: WorkerOptions) -> InputError:
+    return InputError(
+        f"topic {options.source.topic} was deleted and made anew, so the offsets in topic "
+        f"{options.state} no longer apply. To read it from its start with the same models, "
+        f"{_RESTART}"
+    )
 
 
 def check_input_partitions(admin: Admin, options: WorkerOptions, expected: int) -> None:

@@ -25,10 +25,14 @@ log = logging.getLogger(__name__)
 class JournalReplay:
     """Reads from the input whatever the journal lacks.
 
-    That is needed only for state of format 1, and after damage to a record.
+    That is needed only for state of format 1, and after damage to a record. `has_input` is false if
+    the topic that the state was made from is gone.
     """
 
-    def __init__(self, state: PartitionState, admin: Admin, consumer: Consumer, where: str) -> None:
+    def __init__(
+        self, state: PartitionState, admin: Admin, consumer: Consumer, where: str, has_input: bool
+    ) -> None:
+        self._has_input = has_input
         self.state, self._admin, self._consumer, self._where = state, admin, consumer, where
         self._loader = ModelLoader(state.engine, where)
         weather = state.engine.weather
@@ -89,6 +93,10 @@ class JournalReplay:
         """Replay the input topic itself, if the state has not reached the offset `end`."""
         state, changes = self.state, self._weather_changes
         if state.offset >= end:
+            return
+        if not self._has_input:
+            warn_of_expiry(state.partition, state.offset, end)
+            state.offset = end
             return
         first = self._admin.first_offset(state.partition)
         if first > state.offset and not self.has_read_input:

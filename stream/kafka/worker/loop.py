@@ -13,7 +13,7 @@ from metercast.stream.kafka.clients.refusal import RefusedError
 from metercast.stream.kafka.weather_topic import TopicWeather
 from metercast.stream.kafka.worker.assignment import Assignment
 from metercast.stream.kafka.worker.end_watcher import EndWatcher
-from metercast.stream.kafka.worker.group_topics import GroupTopics, check_input_partitions
+from metercast.stream.kafka.worker.group_topics import GroupTopics, check_input, check_input_id
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.owned_partition import OwnedPartition
 from metercast.stream.kafka.worker.reporter import Reporter
@@ -111,7 +111,7 @@ class Worker:
             log.warning("%s; stopping without writing more models", error)
 
     def _check_input(self, admin: Admin) -> None:
-        check_input_partitions(admin, self._options, len(self._topics.inputs))
+        check_input(admin, self._options, self._topics)
 
     def _report(self) -> None:
         assignment, latest = self._assignment, self._watcher.latest
@@ -231,6 +231,9 @@ class Worker:
             # A meter that looks new may have come from another partition.
             if any(owned.uncommitted.has_new_meters for owned in work):
                 self._check_input(self._admin)
+            # A reader goes on at its offset in a topic that is made anew.
+            elif any(owned.state.offset != owned.committed_offset for owned in work):
+                check_input_id(self._admin, self._options, self._topics)
             size = sum(map(self._writer.send, work))
             self._writer.commit(work, self._fence)
         except (Permanent, RefusedError):

@@ -55,6 +55,10 @@ class OwnedPartition:
         """Start the state of a partition that has none."""
         self._store([self.snapshot.begin()])
 
+    def write_progress(self) -> None:
+        """Have a transaction follow even if no work does."""
+        self.uncommitted.state.append((state_topic.PROGRESS, self.progress().encode()))
+
     def take(self, entry: JournalEntry) -> None:
         """Give the engine an entry, and add the entry and its outcomes to the uncommitted work."""
         state, engine = self.state, self.state.engine
@@ -98,6 +102,7 @@ class OwnedPartition:
         return GroupProgress(
             offset=self.state.offset,
             input=self.partition.topic,
+            input_id=self._topics.input_id,
             partitions=len(self._topics.inputs),
             number=self.snapshot.number,
             base=self.snapshot.base,

@@ -37,15 +37,24 @@ class Restorer:
     def restore(self, partition: Partition) -> Generator[bool, None, OwnedPartition]:
         """Yield often, so that the caller can do other work, and say each time if it got on."""
         options = self.options
-        group_topics.check_input_partitions(self.admin, options, len(self.topics.inputs))
+        group_topics.check_input(self.admin, options, self.topics)
         place, stored = Partition(options.state, partition.number), StoredPartition()
         yield from stored.read(self.admin, self.consumer, place)
-        self._check_origin(stored.progress)
+        self._check_origin(partition, stored.progress)
         progress, records, start = stored.progress, stored.records, None
+        committed = self.member.committed(partition)
         if options.carry_over and progress.base == NO_BASE:
-            start = yield from self._carry_over(partition, options.carry_over)
+            move = yield from self._carry_over(partition, options.carry_over)
+            start = move.finish()
+            if move.is_anew:
+                committed = 0
+                log.warning(
+                    "%s was made anew: reading it from its start with the models of topic %s. "
+                    "Readings that were unread in the deleted topic are lost",
+                    *(partition, options.carry_over),
+                )
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
-        target = max(progress.offset, self.member.committed(partition))
+        target = max(progress.offset, committed)
         is_new = not (start or target or records.heads or stored.format_1.keys or stored.damage)
         replay = yield from self._replay(partition, place, stored, target, start)
         state = replay.state
@@ -60,6 +69,8 @@ class Restorer:
             number = max([number, *records.entries, *records.model_numbers.values()])
             owned.snapshot.resume(records, stored.base, number, progress.credit)
             owned.snapshot.write_soon([*state.forgotten, *replay.rebuilt])
+            if stored.base != NO_BASE and progress.input_id != self.topics.input_id:
+                owned.write_progress()
         return owned
 
     def _replay(
@@ -69,6 +80,7 @@ class Restorer:
         stored: StoredPartition,
         target: int,
         start: PartitionState | None = None,
+        has_input: bool = True,
     ) -> Generator[bool, None, JournalReplay]:
         if stored.base != NO_BASE:
             state = self._new_state(partition)
@@ -77,13 +89,11 @@ class Restorer:
         if stored.damage:
             faults = "; ".join(stored.damage[:3])
             log.warning("topic %s: %s; replaying from offset %d", place, faults, state.offset)
-        replay = JournalReplay(state, self.admin, self.consumer, f"topic {place}")
+        replay = JournalReplay(state, self.admin, self.consumer, f"topic {place}", has_input)
         yield from replay.run(stored, target)
         return replay
 
-    def _carry_over(
-        self, partition: Partition, topic: str
-    ) -> Generator[bool, None, PartitionState]:
+    def _carry_over(self, partition: Partition, topic: str) -> Generator[bool, None, CarryOver]:
         """Gather the meters that now belong to a partition from all those of the former state."""
         if not (places := self.admin.partitions(topic)):
             raise InputError(f"--carry-over: topic {topic} does not exist")
@@ -91,14 +101,16 @@ class Restorer:
         for place in places:
             stored, former = StoredPartition(), Partition(partition.topic, place.number)
             yield from stored.read(self.admin, self.consumer, place)
-            if stored.progress.offset:
-                self._check_topic(stored.progress.input or partition.topic)
-                replay = yield from self._replay(former, place, stored, stored.progress.offset)
-                arrivals = move.sample_arrivals(
-                    self.admin, self.consumer, stored.progress.partitions
+            progress = stored.progress
+            if progress.offset or stored.records.models:
+                self._check_topic(progress.input or partition.topic)
+                is_anew = self.topics.is_other_input(progress.input_id)
+                replay = yield from self._replay(
+                    former, place, stored, progress.offset, has_input=not is_anew
                 )
-                yield from move.take_from(replay.state, stored.progress.partitions, arrivals)
-        return move.finish()
+                arrivals = move.sample_arrivals(self.admin, self.consumer, progress.partitions)
+                yield from move.take_from(replay.state, progress.partitions, arrivals, is_anew)
+        return move
 
     def _new_state(self, partition: Partition) -> PartitionState:
         options, count = self.options, len(self.topics.inputs)
@@ -119,16 +131,25 @@ class Restorer:
                 return state
         return self._new_state(partition)
 
-    def _check_origin(self, progress: GroupProgress) -> None:
+    def _check_origin(self, partition: Partition, progress: GroupProgress) -> None:
         """Check that the state was made from this input, when it had as many partitions."""
         # A partition that was added has no state, so the first one must say how many there were.
         if not progress.offset:
-            first = Partition(self.options.state, 0)
+            first, partition = Partition(self.options.state, 0), partition._replace(number=0)
             end = self.consumer.end_offsets([first])[first]
             for found in read_progress(self.consumer, first, max(0, end - _TAIL), end):
                 progress = found or progress
         if progress.input:
             self._check_topic(progress.input)
+        if progress.offset and self.topics.is_other_input(progress.input_id):
+            # Kafka deletes a group's offsets with the topic, so these were put there on purpose.
+            if self.member.committed(partition) != progress.offset:
+                raise group_topics.made_anew(self.options)
+            log.warning(
+                "%s has another topic id than before, but the group's offset is the same: "
+                "taking it for a copy with the same offsets, and going on at %d",
+                *(partition, progress.offset),
+            )
         if progress.input and progress.offset:
             group_topics.check_input_partitions(self.admin, self.options, progress.partitions)
 

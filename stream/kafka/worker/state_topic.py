@@ -37,6 +37,7 @@ class GroupProgress(msgspec.Struct):
 
     offset: int = 0  # of the next message of the input
     input: str = ""  # the input topic
+    input_id: str = ""  # Kafka's id of it, which a topic that is made anew does not keep
     partitions: int = 0  # of the input topic
     number: int = 0  # of the newest entry
     base: int = NO_BASE

@@ -33,7 +33,7 @@ class GroupOptions:
     )
     state_topic: str | None = option(None, "TOPIC", "Where the group keeps its state.")
     carry_over: str | None = option(
-        None, "TOPIC", "After partitions were added: the former state topic, whose models to take."
+        None, "TOPIC", "If the input got more partitions or was made anew: the former state topic."
     )
     dead_letters: str | None = option(None, "TOPIC", "Where the group puts rejected messages.")
     worker_id: str | None = option(None, "NAME", "This worker's own name in the group.")
@@ -67,7 +67,7 @@ class WorkerOptions:
     dead_letters: str | None = None
     worker_id: str | None = None  # lets a restarted worker take its predecessor's place at once
     snapshot_every: float | None = None  # seconds
-    carry_over: str | None = None  # the state topic from before partitions were added
+    carry_over: str | None = None  # the state topic from before the input was changed
     stop_at_end: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     sites: Mapping[str, "Site"] = field(default_factory=dict)

@@ -42,6 +42,9 @@ class CompactedTopic:
     def partitions(self, topic):
         return [Partition(topic, 0)]
 
+    def topic_id(self, topic):
+        return ""
+
     def high_watermark(self, partition):
         return 2**40 if partition == INPUT else len(self.latest)
 
