@@ -56,6 +56,8 @@ class Restorer:
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
         target = max(progress.offset, committed)
         is_new = not (start or target or records.heads or stored.format_1.keys or stored.damage)
+        if stored.is_lost and target > (start.offset if start else 0):
+            self._warn_of_loss(partition, place, target)
         replay = yield from self._replay(partition, place, stored, target, start)
         state = replay.state
         self._check_input(partition, state.offset, is_new)
@@ -130,6 +132,21 @@ class Restorer:
             else:
                 return state
         return self._new_state(partition)
+
+    def _warn_of_loss(self, partition: Partition, place: Partition, offset: int) -> None:
+        first = self.admin.first_offset(partition)
+        remedy = (
+            f"Learning again from offsets {first} to {offset - 1} of the input, without writing "
+            "their forecasts twice"
+            if first < offset
+            else "The input no longer holds those readings, so the meters start afresh"
+        )
+        log.warning(
+            "group %s has read %s to offset %d, but topic %s lacks the state for that: its models, "
+            "alerts and waiting readings are lost. %s. If the state is in another topic, stop and "
+            "name it with --state-topic",
+            *(self.options.group, partition, offset, place, remedy),
+        )
 
     def _check_origin(self, partition: Partition, progress: GroupProgress) -> None:
         """Check that the state was made from this input, when it had as many partitions."""

@@ -90,6 +90,14 @@ class StoredPartition:
         is_sound = self.progress.base in self.records.heads and not self.damage
         return self.progress.base if is_sound else NO_BASE
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether it lacks what every partition has that was worked on, and no damage says why."""
+        if self.damage or self.format_1.keys:
+            return False
+        progress = self.progress
+        return not progress.offset if progress.base == NO_BASE else self.base == NO_BASE
+
     def read(self, admin: Admin, consumer: Consumer, place: Partition) -> Iterator[bool]:
         """Take the partition in, and yield after each poll whether it brought anything.
 

@@ -149,3 +149,33 @@ def test_state_without_an_id_gets_it_at_once_and_the_same_from_both_clients(grou
     group.source = replace(group.source, client=CLIENTS[1])
     group.run()
     assert progress()["input_id"] == input_id != ""
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_a_lost_state_topic_is_reported(group, caplog, is_kept):
+    group.create()
+    group.feed(0, 5)
+    group.run()
+    assert "lost" not in caplog.text
+    delete(group.state)
+    if not is_kept:
+        with admin(group.source) as client:
+            client.delete_records({TopicPartition(group.source.topic, 0): 45})
+    for start in (5, 10):
+        group.feed(start, start + 5)
+        group.run()
+    assert caplog.text.count("to offset 45, but topic") == caplog.text.count("are lost") == 1
+    assert ("again from offsets 0 to 44" if is_kept else "start afresh") in caplog.text
+    assert (group.output() == group.file_run()) == is_kept
+
+
+def test_state_that_was_lost_under_a_running_worker_is_reported(group, caplog):
+    """Its later commits then name a head that is not there."""
+    group.create()
+    group.feed(0, 5)
+    group.run()
+    with producer(group.state) as client:
+        for key in {each.key for each in consume(group.state)} - {PROGRESS}:
+            client.send(group.state.topic, None, key).get(30)
+    group.run()
+    assert "are lost" in caplog.text
