@@ -1,4 +1,4 @@
-"""What the engine says when it infers something about a meter, or cannot use its readings."""
+"""What the engine says when it infers something about a meter, or cannot use its input."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -13,6 +13,9 @@ class Event(StrEnum):
     LEAP_UNDONE = "leap_undone"
     RESET = "reset"
     REJECTING = "rejecting"
+    MOVED = "moved"
+    SITES_CHANGED = "sites_changed"
+    SITES_REFUSED = "sites_refused"
 
 
 @dataclass(frozen=True, slots=True)

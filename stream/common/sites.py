@@ -31,6 +31,11 @@ def feeders_of(sites: dict[str, Site]) -> dict[str, str]:
     return {meter: site.feeder for meter, site in sites.items() if site.feeder}
 
 
+def regions_of(sites: Mapping[str, Site]) -> dict[str, str]:
+    """The weather region of each meter that has one."""
+    return {meter: site.region for meter, site in sites.items() if site.region}
+
+
 @dataclass(frozen=True)
 class FeederLayout:
     """One feeder. Members are in the order of their names, whatever that of the file.

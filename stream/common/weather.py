@@ -89,6 +89,12 @@ class Weather:
         """The number of values that were dropped to stay within the limit."""
         return self.temperature.forgotten + self.irradiance.forgotten
 
+    def close(self) -> None:
+        """Stop following the source, if this store follows one."""
+
+    def catch_up(self) -> None:
+        """Add the rows that have arrived, if this store follows a source."""
+
     def region_of(self, meter: str) -> int:
         """A number that never changes, whatever rows are added."""
         return self._numbers[self._regions.get(meter, "")]

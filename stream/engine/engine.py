@@ -1,6 +1,6 @@
 """The engine: it aligns readings into a plan, and runs the plan on the meters and feeders."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
+from metercast.stream.common.notices import Notice
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.common.sites import SiteMap
@@ -56,20 +57,13 @@ class Engine:
         self.meter_index = MeterIndex(settings.max_meters)
         self.eviction = EvictionTimer(settings.evict_after) if settings.evict_after else None
         self.origins: list[Origin] = []
-        self.evictions = 0
+        self.evictions = self._reported_evictions = 0
         self.feeder_set: FeederSet | None = None
         self._planner = Planner(settings, self.meter_index, self.models.driver.history_days)
         self._freed: set[int] = set()  # slots that no result has reported as free yet
         self._rewound: set[int] = set()  # nor these as having gone back in time
         self._most_rows = MOST_ACTIONS  # of one plan
-        if (sites := SiteMap.of(sites)).layouts:
-            # Feeders are slow to import.
-            from metercast.stream.engine.feeders import feeder_set
-
-            self.feeder_set = feeder_set.FeederSet(
-                sites, settings, self.weather, self._environment()
-            )
-            self._planner.rules["bands"], self._most_rows = True, 64
+        self.use_sites(SiteMap.of(sites), self.weather)
 
     def __len__(self) -> int:
         return len(self.meter_index)
@@ -84,6 +78,21 @@ class Engine:
         self._planner.rules["muted"] = muted
         if self.feeder_set:
             self.feeder_set.is_muted = muted
+
+    def use_sites(self, sites: SiteMap, weather: Weather) -> None:
+        """Between batches, take other sites and their weather. All feeders start from nothing."""
+        self.sites, self.weather, former = sites, weather, self.feeder_set
+        for slot, name in enumerate(self.meter_index.names):
+            if name:
+                self.models.set_region(slot, weather.region_of(name))
+        self.feeder_set, self._planner.rules["bands"] = None, bool(sites.layouts)
+        if sites.layouts:
+            # Feeders are slow to import.
+            from metercast.stream.engine.feeders.feeder_set import FeederSet
+
+            self.feeder_set = FeederSet(sites, self.settings, weather, self._environment())
+            self.feeder_set.gives_statuses = former.gives_statuses if former else True
+            self._most_rows = 64
 
     def process(self, readings: Readings) -> Iterator[Result]:
         """Learn a batch of readings, and make the forecasts that they set off."""
@@ -154,6 +163,30 @@ class Engine:
             self.feeder_set.forget(name)
         self._free([int(self.meter_index.look_up([name])[0])])
         return True
+
+    def release(self, names: list[str]) -> Result:
+        """Drop meters whose models go to another engine. The result ends their alerts."""
+        names = [name for name in names if name in self.meter_index]
+        records = self.feeder_set.retire(names, "moved") if self.feeder_set else []
+        self._free(self.meter_index.look_up(names).tolist())
+        return self.report(records)
+
+    def note_arrivals(self, names: list[str]) -> None:
+        """Call this once meters from another engine have been loaded."""
+        self.meter_index.changed[self.meter_index.look_up(names)] = True
+        if self.feeder_set:
+            from metercast.stream.engine.feeders.rebuild import add_history
+
+            add_history(self.meter_index, self.models, self.feeder_set, names)
+
+    def continue_earlier(self, slot: int, earlier: np.ndarray) -> None:
+        """Give a meter that was taken for new the model that another engine had of its past."""
+        step = int(self.meter_index.grids[slot]["step"])
+        self.models.continue_earlier(slot, step, earlier, self._environment())
+
+    def report(self, records: Sequence[FeederRecord], notices: Sequence[Notice] = ()) -> Result:
+        """A result of something that no reading has set off."""
+        return replace(self._from_feeders(list(records), []), notices=list(notices))
 
     def resume(self) -> None:
         """Call this once the meter index and the eviction timer have been restored."""
@@ -257,9 +290,12 @@ class Engine:
         announced = others[others["kind"] > plan.RESTORE]
         evicted: list[int] = []
         rewound: list[int] = []
+        evictions = 0
         if len(learned) or len(records):
             evicted, self._freed = sorted(self._freed), set()
             rewound, self._rewound = sorted(self._rewound), set()
+            evictions = self.evictions - self._reported_evictions
+            self._reported_evictions = self.evictions
         if planned.used["must_end"]:
             goes_back = np.isin(announced["kind"], (plan.LEAP_UNDONE, plan.RESET))
             self._rewound.update(announced["meter"][goes_back].tolist())
@@ -274,6 +310,7 @@ class Engine:
             has_weather=self.weather.given,
             threads=threads,
             evicted=evicted,
+            evictions=evictions,
             rewound=rewound,
             unlearned=int(planned.used["unlearned"]),
             notices=[notice_of(action, names[action["meter"]]) for action in announced],

@@ -1,6 +1,8 @@
 """The events of a running job, for the metrics, the dashboard and the logs."""
 
+from metercast.stream.common.notices import Notice
 from metercast.stream.common.readings import Reject
+from metercast.stream.common.sites import SiteMap
 from metercast.stream.engine.results import Result
 
 
@@ -12,6 +14,12 @@ class Observer:
 
     def on_result(self, result: Result) -> None:
         """A result that is about to be written."""
+
+    def on_notices(self, notices: list[Notice]) -> None:
+        """What the engine has inferred or refused, beyond single rows."""
+
+    def on_sites(self, sites: SiteMap) -> None:
+        """These sites are in force from now on."""
 
     def on_batch(self, seconds: float, meters: int) -> None:
         """A batch is in the sink, `seconds` after the source gave it."""

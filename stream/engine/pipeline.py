@@ -47,6 +47,11 @@ class Pipeline:
         self._write(self._engine.finish())
         self._sink.flush()
 
+    def note_new_sites(self, result: Result) -> None:
+        """Call this between batches, with what a change of the engine's sites has brought."""
+        self._write([result])
+        self._sink.flush()
+
     def _dated(self, batch: Readings) -> Readings:
         return replace(batch, today=int(time.time()) // DAY) if self._live else batch
 
@@ -80,6 +85,8 @@ class Pipeline:
                 for observer in self._observers:
                     observer.on_result(result)
                 self._sink.write(result)
+            for observer in self._observers if result.notices else ():
+                observer.on_notices(result.notices)
             self._reject(result.rejects)
 
     def _reject(self, rejects: list[Reject]) -> None:

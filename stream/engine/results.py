@@ -57,9 +57,10 @@ class Result:
     rejects: list[Reject]  # the engine's own; the source's are in `Readings.rejects`
     has_weather: bool = False  # whether the records' `weather` means anything
     threads: int = 1  # how many threads it is worth using on a result of this size
-    # The indices whose meters were evicted before anything in this result, so that they may now
-    # mean new meters. Only a result with a reading or a record has them.
+    # The indices whose meters left before anything in this result, so that they may now mean
+    # new meters. Only a result with a reading or a record has them.
     evicted: list[int] = field(default_factory=list)
+    evictions: int = 0  # those of them that were silent, rather than forgotten or moved
     rewound: list[int] = field(default_factory=list)  # likewise, those that went back in time
     # The number of readings that earlier results had as learned, and that are now judged again.
     unlearned: int = 0
@@ -93,14 +94,8 @@ class Result:
 
     @property
     def is_empty(self) -> bool:
-        """Whether nothing was learned and nothing is to be written or said, rejects apart."""
-        return not (
-            len(self.learned)
-            or len(self.records)
-            or self.feeder_records
-            or self.notices
-            or self.unlearned
-        )
+        """Whether nothing was learned and nothing is to be written, rejects and notices apart."""
+        return not (len(self.learned) or len(self.records) or self.feeder_records or self.unlearned)
 
     def paths(self, index: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """One forecast's quantiles (levels × steps) and its L1-median."""

@@ -5,12 +5,11 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from metercast.stream.common.notices import Event
+from metercast.stream.common.notices import Event, Notice
 from metercast.stream.engine.observer import Observer
-from metercast.stream.engine.results import Result
 from metercast.stream.job.reject_log import LONGEST_MESSAGE, PERIOD_SECONDS, SHOWN_PER_REASON
 
-_ROUTINE = {Event.CLOCK_LEAPT}  # these leave the model as it is, so they are no warnings
+_ROUTINE = {Event.CLOCK_LEAPT, Event.MOVED, Event.SITES_CHANGED}  # these are no warnings
 
 log = logging.getLogger(__name__)
 
@@ -22,11 +21,11 @@ class NoticeLog(Observer):
         self._clock, self._period_start = clock, clock()
         self._in_period: Counter[Event] = Counter()
 
-    def on_result(self, result: Result) -> None:
-        if result.notices and self._clock() - self._period_start >= PERIOD_SECONDS:
+    def on_notices(self, notices: list[Notice]) -> None:
+        if self._clock() - self._period_start >= PERIOD_SECONDS:
             self._period_start = self._clock()
             self._in_period.clear()
-        for notice in result.notices:
+        for notice in notices:
             self._in_period[notice.event] += 1
             if self._in_period[notice.event] <= SHOWN_PER_REASON:
                 _say(notice.event, notice.text[:LONGEST_MESSAGE])

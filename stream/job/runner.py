@@ -3,14 +3,15 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from metercast.stream.common.errors import ServiceError
+from metercast.stream.common.notices import Event
 from metercast.stream.common.readings import Readings, Reject
 from metercast.stream.common.settings import Horizon, Settings
-from metercast.stream.common.sites import Site
+from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.common.wording import count
 from metercast.stream.engine.engine import Engine
@@ -22,9 +23,9 @@ from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.feeder_log import FeederLog
 from metercast.stream.job.notice_log import NoticeLog
 from metercast.stream.job.reject_log import RejectLog
+from metercast.stream.job.sites_watcher import SitesWatcher
 from metercast.stream.job.stepwise import StepwisePipeline
 from metercast.stream.job.weather_log import WeatherLog
-from metercast.stream.job.weather_source import following
 from metercast.stream.monitor.address import Address
 from metercast.stream.outputs.sinks import NullSink, Output
 
@@ -55,6 +56,7 @@ class Job(Observer):
         self.wants_feeder_statuses = False  # they take time, so only a view asks for them
         self.weather_log: WeatherLog | None = None
         self.feeder_log: FeederLog | None = None
+        self.sites_watcher: SitesWatcher | None = None
         self.readings = self.forecasts = self.ignored = self._evictions = 0
         self._daily: Counter[int] = Counter()  # records by kind
         self._worker_meters: int | None = None  # a worker has engines of its own
@@ -93,7 +95,7 @@ class Job(Observer):
             MeterStore(),
             Readiness(self._control.stopping),
         )
-        sites = self.engine.feeder_set.sites if self.engine.feeder_set else {}
+        sites = self.engine.sites if self.engine.feeder_set else {}
         self._metrics = Metrics(registry, self._settings, self._has_weather, watch, sites)
         self._observers += [self._metrics, Recorder(store), readiness]
 
@@ -158,11 +160,10 @@ class Job(Observer):
 
         self._worker_meters, weather = 0, self.engine.weather
         with self._progress, announce_compilation(self._progress), ExitStack() as stack:
-            if close := getattr(weather, "close", None):
-                stack.callback(close)
-            watching = self._watching(observers)
+            stack.callback(lambda: (self.sites_watcher or self.engine).weather.close())
+            watching, stopping = self._watching(observers), self._control.stopping
             try:
-                run_worker(options, self._settings, weather, watching, self._control.stopping)
+                run_worker(options, self._settings, weather, watching, stopping, self._new_sites)
             except BrokenPipeError as error:  # typer would exit without a word
                 raise ServiceError(f"a connection of the Kafka client broke: {error}") from error
 
@@ -171,9 +172,37 @@ class Job(Observer):
             closing(sink),
             self._progress,
             announce_compilation(self._progress),
-            closing(following(self.engine.weather, batches)) as followed,
+            closing(self._following(pipeline, batches)) as followed,
         ):
             pipeline.run(followed, self._control.stopping)
+
+    def _following(
+        self, pipeline: Pipeline, batches: Iterator[Readings]
+    ) -> Generator[Readings, None, None]:
+        """The same batches, with the sites and the weather brought up to date before each."""
+        try:
+            for batch in batches:
+                if changed := self._new_sites():
+                    from metercast.stream.state.sites_change import change_sites
+
+                    pipeline.note_new_sites(change_sites(self.engine, *changed)[0])
+                self.engine.weather.catch_up()
+                yield batch
+        finally:
+            if close := getattr(batches, "close", None):
+                close()
+            self.engine.weather.close()
+
+    def _new_sites(self) -> tuple[SiteMap, Weather] | None:
+        """The sites and their weather, if they have changed since the last call."""
+        if not ((watcher := self.sites_watcher) and (notice := watcher.look())):
+            return None
+        has_changed = notice.event is Event.SITES_CHANGED
+        for observer in self._observers:
+            observer.on_notices([notice])
+            if has_changed:
+                observer.on_sites(watcher.sites)
+        return (watcher.sites, watcher.weather) if has_changed else None
 
     def _watching(self, others: Sequence[Observer]) -> list[Observer]:
         if self.engine.feeder_set:  # only a server needs the feeders' statuses before the end
@@ -221,7 +250,7 @@ class Job(Observer):
         self.forecasts += len(result.forecasts)
         self._daily.update(result.daily["kind"].tolist())
         if self._worker_meters is not None:
-            self._note_evictions(len(result.evicted))
+            self._note_evictions(result.evictions)
         self._progress.describe(
             f"{count(self.readings, 'reading')}, {count(self.forecasts, 'forecast')}"
         )

@@ -1,10 +1,9 @@
 """Opens the weather of `--weather`, which is a file or a topic."""
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Mapping
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.readings import Readings
-from metercast.stream.common.sites import Site
+from metercast.stream.common.sites import Site, regions_of
 from metercast.stream.common.weather import Weather
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.inputs.weather_file import OnRejects, read_weather
@@ -21,13 +20,13 @@ def open_weather(
     on_rejects: OnRejects,
     group: str | None = None,
 ) -> Weather:
-    """All the weather that `source` holds now. Pass it to `following` to keep up with a topic.
+    """All the weather that `source` holds now. Its `catch_up` keeps up with a topic.
 
     `reading` describes the readings, and its `for_weather` describes this source.
     """
     if source is None:
         return Weather()
-    regions = {meter: site.region for meter, site in (sites or {}).items() if site.region}
+    regions = regions_of(sites or {})
     options = reading.for_weather()
     if not is_kafka(source):
         return read_weather(source, regions, options, on_rejects)
@@ -37,16 +36,3 @@ def open_weather(
         )
     decode = WeatherDecoder(options.zone, options.date_order)
     return TopicWeather(KafkaUrl.parse(source), regions, decode, on_rejects, group)
-
-
-def following(weather: Weather, batches: Iterator[Readings]) -> Generator[Readings, None, None]:
-    """The same batches, with a weather topic brought up to date before each, and closed after."""
-    try:
-        for batch in batches:
-            if isinstance(weather, TopicWeather):
-                weather.catch_up()
-            yield batch
-    finally:
-        for resource in (batches, weather):
-            if close := getattr(resource, "close", None):
-                close()

@@ -54,6 +54,14 @@ class FeederStatuses:
         self._parts: dict[str, dict[int, FeederStatus]] = {}
         self._merged: dict[str, FeederStatus] = {}
 
+    def use_sites(self, sites: SiteMap) -> None:
+        """Forget the feeders whose members have changed, until their next status."""
+        for name in list(self._parts):
+            old, new = self.sites.layouts.get(name), sites.layouts.get(name)
+            if not (old and new and old.members == new.members):
+                del self._parts[name], self._merged[name]
+        self.sites = sites
+
     def all(self) -> list[FeederStatus]:
         return list(self._merged.values())
 

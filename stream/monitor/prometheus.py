@@ -12,10 +12,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metr
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from metercast.stream.common.notices import Event
+from metercast.stream.common.notices import Event, Notice
 from metercast.stream.common.readings import Reason, Reject
 from metercast.stream.common.settings import Settings
-from metercast.stream.common.sites import Site
+from metercast.stream.common.sites import Site, SiteMap
 from metercast.stream.common.weather import WEATHER_MISSING, WEATHER_STALE
 from metercast.stream.engine.meters.plan import PREDICT
 from metercast.stream.engine.observer import Observer
@@ -68,8 +68,8 @@ class Metrics(Observer):
         for reason in Reason:  # a series that starts at 0 lets rate() see the first reject
             self._rejects.labels(reason)
         self._events = Counter(
-            "metercast_meter_events_total",
-            "Inferences about a meter's interval, clock or place, and days of rejected readings.",
+            "metercast_events_total",
+            "What was inferred about meters, days of rejected readings, and changes of the sites.",
             ["event"],
             registry=registry,
         )
@@ -122,13 +122,18 @@ class Metrics(Observer):
         self._feeders.count(result.feeder_records)
         self._censored.inc(int(result.learned["censored"].sum()))
         self._readings.inc(len(result.learned))
-        for notice in result.notices:
-            self._events.labels(notice.event).inc()
         for kind, counter in self._records.items():
             counter.inc(int((result.records["kind"] == kind).sum()))
         if self._has_weather:
             for status, counter in self._degraded.items():
                 counter.inc(int((result.forecasts["weather"] == status).sum()))
+
+    def on_notices(self, notices: list[Notice]) -> None:
+        for notice in notices:
+            self._events.labels(notice.event).inc()
+
+    def on_sites(self, sites: SiteMap) -> None:
+        self.feeder_statuses.use_sites(sites)
 
     def on_evictions(self, meters: int) -> None:
         self._evicted.inc(meters)

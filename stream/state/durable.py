@@ -95,6 +95,14 @@ class DurablePipeline(Pipeline):
             self._begin()
         self._end(complete=True)
 
+    def note_new_sites(self, result: Result) -> None:
+        """The journal would be replayed with the new sites, so it starts anew."""
+        self._begin()
+        self._write([result])
+        self._journal = None
+        self._checkpoint(len(FILES), every_model=True)
+        self._journal = FolderJournal(self._engine, self._folder, self._every)
+
     def _process(self, batch: Readings) -> None:
         super()._process(batch)
         self._readings_owed -= len(batch)
@@ -140,7 +148,7 @@ class DurablePipeline(Pipeline):
             self._cursor.running = self._cursor.owed = False
             self._checkpoint(len(FILES))
 
-    def _checkpoint(self, generations: int) -> None:
+    def _checkpoint(self, generations: int, every_model: bool = False) -> None:
         """A run's first and last go to both files, so that damage cannot undo an earlier run."""
         if generations:
             self._sink.flush()
@@ -149,7 +157,7 @@ class DurablePipeline(Pipeline):
             if self._journal:
                 self._journal.write(self._cursor)
             else:
-                self._save(generations, every_model=self._live and not self._cursor.running)
+                self._save(generations, every_model or (self._live and not self._cursor.running))
         self._unsaved, self._saved_at = False, time.monotonic()
         for observer in self._observers:
             observer.on_checkpoint()

@@ -16,14 +16,15 @@ from metercast.models.compiling.jit import inner
 from metercast.models.core.floats import fill
 from metercast.stream.engine.feeders.feeder_tables import FeederTables
 
-# The kinds of task. The first three concern one member.
+# The kinds of task. The first four concern one member.
 NEW_READING, OLD_READING, MEMBER_BAND = range(3)
-TICK = 3  # the wall clock has reached `time`
-FLUSH = 4  # stop waiting for missing members, because the input has ended for good
-RELEARN = 5  # learn the profiles and all the totals from the history
+REWIND = 3  # the member's stamps from `time` on were wrong
+TICK = 4  # the wall clock has reached `time`
+FLUSH = 5  # stop waiting for missing members, because the input has ended for good
+RELEARN = 6  # learn the profiles and all the totals from the history
 # These change no stored state.
-CONCLUDE = 6  # write a forecast, and the last interval's estimates
-REPORT_NEWS, REPORT = 7, 8  # give a status, if there is news or in any case
+CONCLUDE = 7  # write a forecast, and the last interval's estimates
+REPORT_NEWS, REPORT = 8, 9  # give a status, if there is news or in any case
 
 TASK = np.dtype(
     [
@@ -33,7 +34,7 @@ TASK = np.dtype(
         ("feeder", "i4"),
         ("member", "i4"),
         ("step", "i4"),
-        ("steps", "i4"),
+        ("steps", "i4"),  # of a MEMBER_BAND; for a NEW_READING, as in its LEARN action
         ("replaced", "f4"),  # the value that an OLD_READING corrects, or NaN
         ("kind", "u1"),
         ("censored", "?"),

@@ -112,8 +112,8 @@ class FeederSet:
         self._work(tasks_for([feeder.layout.number], feeder_plan.RELEARN))
         self.changed.add(feeder.layout.name)
 
-    def retire(self, meters: list[str]) -> list[FeederRecord]:
-        """Forget meters that are evicted. The records that end their alerts.
+    def retire(self, meters: list[str], fate: str = "evicted") -> list[FeederRecord]:
+        """Forget meters that are evicted or moved. The records that end their alerts.
 
         What is owed comes out even while muted, because nothing is left to keep it.
         """
@@ -121,11 +121,11 @@ class FeederSet:
         for meter in meters:
             feeders = [feeder for feeder, _ in self.feeders_of(meter)]
             for feeder in feeders:
-                records += self._end_alerts(feeder, meter, "the meter is evicted")
+                records += self._end_alerts(feeder, meter, f"the meter is {fate}")
             self.forget(meter)
             for feeder in feeders:
                 if feeder.layout.name not in self.feeders:
-                    records += self._end_alerts(feeder, None, "all its meters are evicted")
+                    records += self._end_alerts(feeder, None, f"all its meters are {fate}")
         return records
 
     def forget(self, meter: str) -> None:

@@ -3,12 +3,19 @@
 import numpy as np
 
 from metercast.stream.common.sites import SiteMap
-from metercast.stream.engine.feeders.feeder_plan import MEMBER_BAND, NEW_READING, OLD_READING, TASK
+from metercast.stream.engine.feeders.feeder_plan import (
+    MEMBER_BAND,
+    NEW_READING,
+    OLD_READING,
+    REWIND,
+    TASK,
+)
 from metercast.stream.engine.meters import plan
 
 _NONE, _UNKNOWN = -1, -2
 _TASK_OF = np.full(256, _NONE, np.int8)  # by the kind of action
 _TASK_OF[[plan.LEARN, plan.REVISE, plan.BAND]] = NEW_READING, OLD_READING, MEMBER_BAND
+_TASK_OF[[plan.LEAP_UNDONE, plan.RESET]] = REWIND
 _COPIED = ("time", "value", "where", "step", "steps", "censored", "warming_up")
 
 

@@ -21,7 +21,7 @@ from metercast.stream.engine.feeders.closing_work import close_interval, is_youn
 from metercast.stream.engine.feeders.feeder_grid import interval_at
 from metercast.stream.engine.feeders.feeder_plan import NO_MEMBER, FeederPlan, add_event, is_full
 from metercast.stream.engine.feeders.feeder_tables import FeederTables, open_feeder
-from metercast.stream.engine.feeders.interval_closing import hear, is_over
+from metercast.stream.engine.feeders.interval_closing import hear, is_over, rewind
 
 
 @lean
@@ -57,6 +57,8 @@ def _take(plan: FeederPlan, feeder: FeederTables, task: Any, bands: np.ndarray) 
         return _flush(plan, feeder)
     if kind == feeder_plan.MEMBER_BAND:
         member_checks.keep_band(feeder, task, bands)
+    elif kind == feeder_plan.REWIND:
+        rewind(feeder, task.member, interval_at(feeder, task.time))
     elif kind == feeder_plan.RELEARN:
         total.refresh_profiles(feeder)
         total.learn_revised(plan, feeder, True)
@@ -110,7 +112,8 @@ def _hear_reading(
         if header.checks_members:
             member_checks.check_reading(plan, feeder, reading)
     if reading.replaced != reading.replaced:
-        hear(feeder, own, start, length)
+        was_held = reading.kind == feeder_plan.NEW_READING and reading.steps != 0
+        hear(feeder, own, start, length, was_held)
 
 
 @inner

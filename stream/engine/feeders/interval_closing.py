@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 from metercast.models.compiling.jit import inner
+from metercast.stream.common.intervals import GAPS_OF_A_SHORTER_INTERVAL
 from metercast.stream.common.settings import DAY
 from metercast.stream.engine.feeders.feeder_tables import LATENESS_CLASSES, FeederTables
-from metercast.stream.engine.meters.align import QUEUE
 
 _LEAST_WAIT_SECONDS, _MOST_WAIT_SECONDS, _LEAST_WAIT_INTERVALS = 1800, 2 * DAY, 2
 _PUNCTUAL = 0.9  # the wait is at least twice the lateness that this share of readings stay under
@@ -20,8 +20,11 @@ _LEARNING_SECONDS = 3 * DAY  # hold two rounds of daily uploads, and the midnigh
 
 
 @inner
-def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None:
-    """Note a member's reading, which is not a correction."""
+def hear(feeder: FeederTables, member: Any, start: float, length: float, was_held: bool) -> None:
+    """Note a member's reading, which is not a correction.
+
+    Readings that `was_held` after a leap come all at once, so they say nothing of the time.
+    """
     header, next_due = feeder.header, feeder.header.due + 1
     bits = 0
     while header.clock - start >= 1 << bits and bits < LATENESS_CLASSES - 1:
@@ -30,7 +33,7 @@ def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None
     before, end = member.end, start + length
     if bits and not header.has_uploads and header.first < start == before:
         header.has_uploads = _is_overtaken(feeder, start, length)
-    reach = min(start, max(member.reach, next_due - 2) + length)
+    reach = min(start, max(member.reach, next_due - 2) + (0 if was_held else length))
     member.reach = max(member.reach, reach)
     if end > before:
         member.end, overdue = end, header.clock - header.wait
@@ -42,12 +45,23 @@ def hear(feeder: FeederTables, member: Any, start: float, length: float) -> None
 
 
 @inner
+def rewind(feeder: FeederTables, member: int, start: float) -> None:
+    """Wait for a member again from `start` on, since its later stamps have proved wrong."""
+    header, own = feeder.header, feeder.members[member]
+    own.end, own.reach = min(own.end, start), min(own.reach, start)
+    for interval in range(max(math.ceil(start), header.due), header.due + len(feeder.energy)):
+        row = interval % len(feeder.energy)
+        feeder.energy[row, member] = feeder.covered[row, member] = 0
+    recount(feeder)
+
+
+@inner
 def _is_overtaken(feeder: FeederTables, start: float, length: float) -> bool:
-    """Whether a reading without a gap is later than a wait in its meter's queue can explain."""
+    """Whether a reading without a gap is later than the wait to judge its stamp can explain."""
     furthest = 0.0
     for index in range(len(feeder.members)):
         furthest = max(furthest, feeder.members[index].reach)
-    return furthest - start >= QUEUE * length
+    return furthest - start >= (GAPS_OF_A_SHORTER_INTERVAL + 1) * length
 
 
 @inner

@@ -310,7 +310,7 @@ def _judge_first(plan: Plan, grid: Any, ending: bool) -> bool:
     if plan.rules.interval:
         return _accept(plan, grid, time, step)
     # No forecast yet: its step would come from a reading in its future.
-    add(plan, LEARN, reading, time, step)
+    add(plan, LEARN, reading, time, step).steps = 0
     grid.last = time
     trial.note_learned(plan, grid, _take_oldest(plan, grid), step)
     return True
@@ -353,7 +353,7 @@ def _accept(plan: Plan, grid: Any, time: int, step: int) -> bool:
         order.note_learned(grid, time)
         if plan.rules.bands:
             add_band(plan, reading, next_point(plan, grid), time, step)
-    add(plan, LEARN, reading, time, step)
+    add(plan, LEARN, reading, time, step).steps = _was_held_after_leap(grid)
     grid.confirmations += time - grid.last == step
     grid.last, grid.refused = time, 0
     end = next_point(plan, grid)
@@ -364,6 +364,12 @@ def _accept(plan: Plan, grid: Any, time: int, step: int) -> bool:
         add_band(plan, reading, time, end, step)
     trial.note_learned(plan, grid, row, gap)
     return True
+
+
+@inner
+def _was_held_after_leap(grid: Any) -> bool:
+    is_far = grid.trial_start - grid.former_last > trial.LONGEST_LEAP
+    return grid.trial == trial.LEAP and grid.held[WAITING] > 1 and (is_far or grid.patience > 0)
 
 
 @inner

@@ -33,6 +33,11 @@ class EvictionTimer:
     def rows_to_sweep(self) -> int:
         return len(self._rows) - self._filled
 
+    @property
+    def horizon(self) -> int:
+        """A meter whose newest stamp is earlier than this is idle."""
+        return self._clock - self._evict_after
+
     def count(self, meters: NDArray[np.int64], times: NDArray[np.int64]) -> None:
         """Take up to `rows_to_sweep` rows. A meter is its slot, or negative if it was refused.
 
@@ -77,7 +82,7 @@ class EvictionTimer:
             self._clock = max(self._clock, fleet_clock(newest, majority=True))
         own = meters >= 0
         self._last_active[meters[own]] = np.maximum(newest[own], self._clock)
-        idle = np.flatnonzero(self._last_active < self._clock - self._evict_after)
+        idle = np.flatnonzero(self._last_active < self.horizon)
         self._last_active[idle] = _VACANT
         self._rows, self._filled = np.zeros(max(_FEWEST_ROWS, held - len(idle)), _ROW), 0
         return idle.tolist()

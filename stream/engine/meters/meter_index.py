@@ -24,6 +24,7 @@ class MeterIndex:
         self.held = np.zeros(1, held_readings.HELD)
         self.changed = np.zeros(0, bool)
         self.suspended = np.zeros(0, bool)  # their rows are dropped, while state is being restored
+        self.version = 0  # goes up whenever a meter comes or goes
         self._limit = limit
         self._slots: dict[str, int] = {}
         self._free: list[int] = []  # a heap
@@ -80,6 +81,7 @@ class MeterIndex:
 
     def place(self, name: str, slot: int) -> None:
         self.names[slot], self._slots[name] = name, slot
+        self.version += 1
 
     def find_free_slots(self) -> None:
         """Call this after `reserve` and `place` have rebuilt the index from stored state."""
@@ -94,6 +96,7 @@ class MeterIndex:
     def remove(self, slot: int) -> None:
         del self._slots[self.names[slot]]
         self.names[slot] = ""
+        self.version += 1
         self.clear(slot)
         self.suspended[slot] = False
         heapq.heappush(self._free, slot)

@@ -14,6 +14,7 @@ from metercast.stream.engine.meters.model_inputs import Environment as Environme
 from metercast.stream.engine.meters.model_inputs import Workspace
 from metercast.stream.engine.meters.model_selection import driver_for
 from metercast.stream.engine.meters.plan import (
+    ACTION,
     BAND,
     DROP_FORMER,
     KEEP_FORMER,
@@ -70,6 +71,9 @@ class ModelStore:
             self._entries = np.concatenate([self._entries, np.zeros(meter + 1, ENTRY)])
             self._day_errors = np.concatenate([self._day_errors, np.zeros(meter + 1, DAY_ERRORS)])
         self.release(meter)
+        self.set_region(meter, region)
+
+    def set_region(self, meter: int, region: int) -> None:
         self._entries[meter]["region"] = region
 
     def buffer(self, meter: int) -> np.ndarray | None:
@@ -117,6 +121,18 @@ class ModelStore:
             self._run(actions, stages == stage, environment, numbers, threads)
             for action, old, starts_empty in zip(switches, olds, is_new, strict=True):
                 self._conclude(action, old, starts_empty)
+
+    def continue_earlier(
+        self, meter: int, step: int, earlier: np.ndarray, environment: Environment
+    ) -> None:
+        """Replace a meter's model by an earlier one, which then learns the present one's history."""
+        former = self.formers.get(meter)
+        self.formers[meter] = FormerModel.of(earlier, self.day_errors(meter))
+        action = np.zeros(1, ACTION)
+        action["kind"], action["meter"], action["step"], action["value"] = RESTORE, meter, step, 1
+        self.execute(action, environment, np.empty(0, np.float32), 1)
+        if former:
+            self.formers[meter] = former
 
     def _prepare(self, action: np.void) -> bool:
         """Give a START its buffer, and say whether that is empty. A RESTORE becomes a START."""

@@ -23,7 +23,8 @@ READING = np.dtype(
 # The kinds of action:
 # - START gives a meter a model for a new interval. Its `value` scales the old history; 0 drops it.
 #   With `steps`, the new model also takes over what the old one has learned.
-# - LEARN teaches the model its newest reading, and REVISE an earlier one.
+# - LEARN teaches the model its newest reading, and REVISE an earlier one. A LEARN with `steps`
+#   is one of several readings that were held back after a leap.
 # - PREDICT forecasts the steps of a `load` record.
 # - BAND is a forecast for the feeders' use, at BAND_LEVELS and without the L1-median and the mean.
 # - PEAK, ENERGY and TROUGH forecast a figure of one local day.

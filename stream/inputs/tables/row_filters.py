@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from metercast.stream.common.readings import Readings, Reason, Reject
-from metercast.stream.common.settings import DAY
 from metercast.stream.inputs.parsing import columns, fields
 from metercast.stream.inputs.parsing.read_options import Values
 from metercast.stream.inputs.tables.row_labels import is_estimate
@@ -19,8 +18,7 @@ from metercast.stream.inputs.tables.total_rows import ClosingTotals
 _TOTAL = "the row is the total of other rows"
 _ESTIMATE = "the row is an estimate, and its time has a measured reading"
 _TIME_BITS = 34
-_RECENT_SECONDS = 7 * DAY  # the engine refuses an older estimate as late
-_MOST_RECENT = _RECENT_SECONDS // 60  # rows of one track
+_MOST_RUNS = 5_000  # of evenly spaced measured times, for each track on a pipe
 
 
 class RowFilters:
@@ -81,7 +79,7 @@ class RowFilters:
             zip(rows.meter.tolist(), rows.time.tolist(), estimated.tolist(), strict=True)
         ):
             if is_guess:
-                replaced[row] = time in recent[track]
+                replaced[row] = _holds(recent[track], time)
             else:
                 _remember(recent[track], time)
         return replaced
@@ -93,11 +91,18 @@ class RowFilters:
         return estimated & np.isin(keys, self._measured)
 
 
-def _remember(times: "array[int]", time: int) -> None:
-    """The oldest go once they are far from the last two, so one wrong stamp drops nothing."""
-    previous = times[-1] if times else time
-    times.append(time)
-    while len(times) > _MOST_RECENT or (
-        abs(time - times[0]) > _RECENT_SECONDS and abs(previous - times[0]) > _RECENT_SECONDS
-    ):
-        del times[0]
+def _remember(runs: "array[int]", time: int) -> None:
+    """`runs` holds the first time, the last time and the stride of each run, the latest run last."""
+    if runs:
+        first, last, stride = runs[-3:]
+        gap = time - last if time > last else first - time
+        if gap > 0 and stride in (0, gap):
+            runs[-3:] = array("q", (min(first, time), max(last, time), gap))
+            return
+    runs.extend((time, time, 0))
+    del runs[: -3 * _MOST_RUNS]
+
+
+def _holds(runs: "array[int]", time: int) -> bool:
+    first, last, stride = np.array(runs, np.int64).reshape(-1, 3).T
+    return bool(((first <= time) & (time <= last) & ((time - first) % stride.clip(1) == 0)).any())

@@ -15,9 +15,12 @@ class Reporter:
         for outcome in outcomes:
             if isinstance(outcome, DeadLetter):
                 rejects.append(outcome.reject)
-            elif not outcome.is_empty:
-                for observer in self._observers:
+                continue
+            for observer in self._observers:
+                if not outcome.is_empty:
                     observer.on_result(outcome)
+                if outcome.notices:
+                    observer.on_notices(outcome.notices)
         if rejects:
             for observer in self._observers:
                 observer.on_rejects(rejects)

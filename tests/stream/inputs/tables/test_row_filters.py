@@ -33,10 +33,10 @@ def left_out(batches):
 
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
-def test_only_a_recent_earlier_measurement_replaces_an_estimate(size):
+def test_only_an_earlier_measurement_replaces_an_estimate(size):
     rows = [row(100, "Estimated"), *map(row, range(100, 300)), row(90_000), row(300)]
     rows += [row(24, "Estimated"), row(9 * 24, "Estimated"), row(301, "Estimated")]
-    assert left_out(read(rows, size)) == [1, 10]  # days of January
+    assert left_out(read(rows, size)) == [1, 2, 10]  # days of January
     assert left_out(read(rows, 1000, live=False)) == [1, 5, 2, 10]
 
 
