@@ -181,7 +181,8 @@ class Settings:
     max_meters: int = option(
         0,
         "NUMBER",
-        "Reject the readings of further meters. Default: what fits in 70% of the memory.",
+        "Reject the readings of further meters. Default: what fits in 70% of the memory. With "
+        "--group it is for each partition; by default a full worker waits instead.",
         default=None,
         least=1,
     )

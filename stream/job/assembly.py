@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from metercast.stream.common.settings import Emit
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.job import endpoints, targets
+from metercast.stream.job import endpoints, machine, targets
 from metercast.stream.job.control import Control, Progress
 from metercast.stream.job.job_options import ForecastOptions, RunOptions
 from metercast.stream.kafka.url import KafkaUrl, is_kafka
@@ -44,6 +44,7 @@ def run_job(
                 stop_at_end=options.stop_at_end,
                 reading=reading,
                 sites=sites,
+                memory=None if options.settings.max_meters else machine.model_memory(),
                 **options.group.given,
             )
         elif options.state is not None:

@@ -58,7 +58,8 @@ class ForecastOptions(InputOptions):
         endless = any(source == "-" or endpoints.is_live(source) for source in sources)
         defaults = {
             "threads": machine.default_threads(),
-            "max_meters": machine.default_max_meters(),
+            # A worker's output must not depend on its machine, so it waits for room instead.
+            "max_meters": None if keywords.get("group") else machine.default_max_meters(),
             "evict_after": "180d" if endless else "never",
         }
         given = {keyword: value for keyword, value in keywords.items() if value is not None}

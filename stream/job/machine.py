@@ -9,6 +9,7 @@ from pathlib import Path
 MOST_DEFAULT_THREADS = 8
 _BYTES_A_METER = 100_000
 _SHARE_OF_MEMORY = 0.7
+_WORKER_BYTES, _WORKER_SHARE = 300_000_000, 0.9  # what it needs itself, and its share of the rest
 
 
 def default_threads(root: Path = Path("/")) -> int:
@@ -22,10 +23,20 @@ def default_threads(root: Path = Path("/")) -> int:
 
 
 def default_max_meters(root: Path = Path("/")) -> int:
+    return max(1, round(_SHARE_OF_MEMORY * _memory(root) / _BYTES_A_METER))
+
+
+def model_memory(root: Path = Path("/")) -> int:
+    """The bytes that a worker's models may take. They are counted, so the margin can be small."""
+    memory = _memory(root)
+    return round(max(_SHARE_OF_MEMORY * memory, _WORKER_SHARE * (memory - _WORKER_BYTES)))
+
+
+def _memory(root: Path) -> int:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     for group in _groups(root, "memory"):
         memory = min([memory, *_numbers(group, "memory.max", "memory.limit_in_bytes")])
-    return max(1, round(_SHARE_OF_MEMORY * memory / _BYTES_A_METER))
+    return memory
 
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:

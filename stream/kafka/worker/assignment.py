@@ -4,9 +4,13 @@ A partition is *restoring* until its state is loaded, and then *live*. It is *in
 transaction has failed, or after the group has taken it away and given it back. The end of its state
 topic then shows whether the engine in memory is still right. It nearly always is, so a broker's
 failure or a rebalance does not cost a restore.
+
+Without room for more models, a partition is *deferred* in place of being restored, and a live one
+is *paused* before a meter that needs a model. Either delays the output, and changes none of it.
 """
 
 import logging
+import math
 import time
 from collections.abc import Generator, Iterable
 
@@ -21,6 +25,8 @@ TURN_SECONDS = 0.5  # of restoring, before the live partitions get their turn
 # is then done afresh, in smaller batches.
 MOST_FAILURES = 30
 
+_ADVICE = "add a worker or memory, or limit each partition with --max-meters"
+
 log = logging.getLogger(__name__)
 
 
@@ -32,6 +38,8 @@ class Assignment:
         self.live: dict[Partition, OwnedPartition] = {}
         self.in_doubt: dict[Partition, OwnedPartition] = {}
         self.restoring: dict[Partition, float] = {}  # the time at which each was assigned
+        self.deferred: dict[Partition, tuple[int, float]] = {}  # the bytes it needs, and since when
+        self._paused: set[Partition] = set()
         self.restore_moved_at = time.monotonic()
         self._restorer, self._reporter = restorer, reporter
         self._reader, self._checker = reader, checker
@@ -41,18 +49,35 @@ class Assignment:
         self._restore: tuple[Partition, Generator[bool, None, OwnedPartition]] | None = None
         self._check: tuple[Partition, Generator[None, None, bool]] | None = None
 
+    @property
+    def room(self) -> float:
+        """The bytes that are left for more models."""
+        held = (*self.live.values(), *self.in_doubt.values())
+        return (self._restorer.options.memory or math.inf) - sum(each.memory for each in held)
+
+    @property
+    def readable(self) -> list[Partition]:
+        return [partition for partition in self.live if partition not in self._paused]
+
     def follow(self, standing: Standing) -> None:
         self.doubt(standing.gone)
         for partition in standing.gone:
             self._stop_restoring(partition)
         if standing.fence is None:  # what is gone may yet come back
             return
-        known = {*self.live, *self.in_doubt, *self.restoring}
+        self.deferred = {at: need for at, need in self.deferred.items() if not self._fits(need[0])}
+        known = {*self.live, *self.in_doubt, *self.restoring, *self.deferred}
         for partition in known - standing.owned:
             self.drop(partition)
         if not self.restoring:
             self.restore_moved_at = time.monotonic()
         self.restoring |= dict.fromkeys(sorted(standing.owned - known), time.monotonic())
+
+    def pause(self, partition: Partition) -> None:
+        """Stop reading a partition until there is room. What was polled is then read again."""
+        self._paused.add(partition)
+        self._reading.discard(partition)
+        log.warning("%s is paused: there is no memory for a new model; %s", partition, _ADVICE)
 
     def doubt(self, partitions: Iterable[Partition]) -> None:
         for partition in partitions:
@@ -66,6 +91,8 @@ class Assignment:
         """Let go of a partition's state. It is restored if the group still assigns it."""
         self.doubt([partition])
         self._stop_restoring(partition)
+        self._paused.discard(partition)
+        self.deferred.pop(partition, None)
         if owned := self.in_doubt.pop(partition, None):
             self._reporter.release(owned.state.engine.id)
 
@@ -89,6 +116,8 @@ class Assignment:
         until = time.monotonic() + TURN_SECONDS
         while self.restoring and time.monotonic() < until:
             first = next(iter(self.restoring))
+            if not self._restore and self._defer(first):
+                continue
             restore, self._restore = self._restore or (first, self._restorer.restore(first)), None
             partition, steps = restore
             try:
@@ -102,15 +131,31 @@ class Assignment:
 
     def position_reader(self) -> None:
         """Have the reader read the live partitions, each from where its engine is."""
-        if new := self.live.keys() - self._reading:
-            self._reader.assign(list(self.live), {at: self.live[at].state.offset for at in new})
+        if self._paused and self.room > 0:
+            self._paused.clear()
+        readable = self.readable
+        if new := set(readable) - self._reading:
+            self._reader.assign(readable, {at: self.live[at].state.offset for at in new})
         elif self._assigned != self._reading:
-            self._reader.assign(list(self.live))
-        self._reading, self._assigned = set(self.live), set(self.live)
+            self._reader.assign(readable)
+        self._reading, self._assigned = set(readable), set(readable)
 
     def rewind_reader(self) -> None:
         """Have messages that were polled, but not given to an engine, read again."""
         self._reading.clear()
+
+    def _fits(self, size: float) -> bool:
+        """A worker tries one partition whatever its size, since no other may have more room."""
+        return size <= self.room or not (self.live or self.in_doubt)
+
+    def _defer(self, partition: Partition) -> bool:
+        progress = None if self._fits(math.inf) else self._restorer.latest_progress(partition)
+        if not (progress and progress.memory) or self._fits(progress.memory):
+            return False
+        self.deferred[partition] = progress.memory, self.restoring.pop(partition)
+        text = "%s is not taken over: there is no memory for its %.0f MB of models; %s"
+        log.warning(text, partition, progress.memory / 1e6, _ADVICE)
+        return True
 
     def _stop_restoring(self, partition: Partition) -> None:
         self.restoring.pop(partition, None)

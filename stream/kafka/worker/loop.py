@@ -28,6 +28,7 @@ FINISH_SECONDS = 10.0  # of writing models at a clean stop; the journal holds th
 RETRY_SECONDS = 0.2  # by which the wait grows with each failure of the same transaction
 FIRST_POLL, LARGEST_POLL = 100, 10_000  # messages
 TRANSACTION_BYTES = 32 << 20  # of output
+MODEL_BYTES = 110_000  # that one message may call for, as for a quarter-hourly meter
 
 log = logging.getLogger(__name__)
 
@@ -127,6 +128,7 @@ class Worker:
             ends = ((latest.ends.get(at, 0), each.committed_offset) for at, each in held.items())
             self._reporter.lag(sum(max(0, end - offset) for end, offset in ends))
         moments = [self._settled_at, *(each.moved_at for each in held.values())]
+        moments += [since for _, since in assignment.deferred.values()]
         if assignment.restoring:
             moments.append(assignment.restore_moved_at)
         self._reporter.turn(time.monotonic() - min(moments), bool(assignment.restoring))
@@ -178,22 +180,28 @@ class Worker:
 
     def _poll(self, wait: float) -> list[Messages]:
         self._assignment.position_reader()
-        if not self._live:
+        if not self._assignment.readable:
             time.sleep(wait)
             return []
+        room = self._assignment.room
+        fitting = max(FIRST_POLL, room / MODEL_BYTES) if room > 0 else LARGEST_POLL
         try:
-            polled = self._reader.poll(wait, self._poll_size)
+            polled = self._reader.poll(wait, int(min(self._poll_size, fitting)))
             for messages in polled:
-                decoder = self._live[messages.partition].state.decoder
-                decoder.fetch_schemas(messages.keys, messages.values)
+                state = self._live[messages.partition].state
+                state.decoder.fetch_schemas(messages.keys, messages.values)
+                if room <= 0 and state.needs_memory(messages):
+                    self._assignment.pause(messages.partition)
         except ServiceError:
             self._assignment.rewind_reader()
             raise
-        return polled
+        readable = set(self._assignment.readable)
+        return [messages for messages in polled if messages.partition in readable]
 
     def _pass_markers(self) -> None:
         """Commit the offsets that producers' transaction markers take up, which no poll shows."""
-        for partition, owned in self._live.items():
+        for partition in self._assignment.readable:
+            owned = self._live[partition]
             if (position := self._reader.position(partition) or 0) > owned.state.offset:
                 self._take(owned, JournalEntry(owned.state.offset, position))
         self._commit()

@@ -39,7 +39,7 @@ class OwnedPartition:
         self.state, self.partition = state, state.partition
         self.snapshot = RollingSnapshot(state.engine, every, state.save_head, state.save_model)
         self.uncommitted = Uncommitted()
-        self.committed_offset = state.offset
+        self.committed_offset, self.memory = state.offset, state.memory()
         self.state_offset = stored.end  # no later write to the state partition lies before this
         self.moved_at = time.monotonic()  # when it last did work, or had none waiting
         self._topics, self._chunk_counts = topics, stored.chunk_counts
@@ -66,7 +66,7 @@ class OwnedPartition:
         outcomes = list(state.apply(entry))
         if entry.tick is not None and not outcomes:  # the tick has changed nothing
             return
-        entry.readings = state.decoded - decoded
+        entry.readings, self.memory = state.decoded - decoded, state.memory()
         self.uncommitted.outcomes += outcomes
         self.uncommitted.has_new_meters |= len(engine) + engine.evictions > admitted
         record = self.snapshot.add_entry(entry.encode(), len(entry.values), _TRANSACTION_OVERHEAD)
@@ -107,6 +107,7 @@ class OwnedPartition:
             number=self.snapshot.number,
             base=self.snapshot.base,
             credit=self.snapshot.credit,
+            memory=self.memory,
             owner=self._owner,
             commit=self._commits + 1,
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
+import numpy as np
 from kafka.partitioner import murmur2
 
 from metercast.stream.common.readings import Origin, Reject
@@ -13,8 +14,10 @@ from metercast.stream.common.sites import Site
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.meters.meter_grid import LISTS
+from metercast.stream.engine.meters.meter_index import UNKNOWN
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.messages.wire_format import TopicDecoder
+from metercast.stream.inputs.normalise.names import with_plain_names
 from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
@@ -23,6 +26,8 @@ from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.kafka.worker.stored_clock import StoredClock
 from metercast.stream.state.journal import mute
 from metercast.stream.state.snapshot import restore, save_meter
+
+_BYTES_BESIDE_MODEL = 1_000  # of each meter: its name, grid and queue
 
 Original = tuple[bytes | None, bytes]  # a message's key and value
 
@@ -100,6 +105,27 @@ class PartitionState:
         self.engine.is_muted = False
         if messages.offsets:
             self.offset = messages.offsets[-1] + 1
+
+    def memory(self) -> int:
+        """Return the bytes that the meters take. Models of one interval have one size."""
+        steps = self.engine.meter_index.grids["step"]
+        _, slots, counts = np.unique(steps, return_index=True, return_counts=True)
+        buffers = map(self.engine.models.buffer, slots.tolist())
+        sizes = np.array([0 if each is None else each.nbytes for each in buffers], np.int64)
+        return int(sizes @ counts) + _BYTES_BESIDE_MODEL * len(self.engine)
+
+    def needs_memory(self, messages: Messages) -> bool:
+        """Say whether any of the messages is of a meter without a model. No state changes."""
+        meter_index, zone = self.engine.meter_index, self._options.zone
+        for mark, part in by_mark(messages):
+            if is_plain(mark, self._options):
+                rows = read_plain(part, meter_index)
+            else:
+                rows = self.decoder.decode(self._origin, part.keys, part.values, part.offsets, zone)
+            slots = meter_index.look_up(with_plain_names(rows, meter_index).names)
+            if (slots == UNKNOWN).any() or not meter_index.grids["step"][slots].all():
+                return True
+        return False
 
     def save_head(self) -> dict[str, Any]:
         """Return what a head must hold besides the engine's part."""

@@ -75,6 +75,14 @@ class Restorer:
                 owned.write_progress()
         return owned
 
+    def latest_progress(self, partition: Partition) -> GroupProgress | None:
+        """Look at the end of a partition's state. No restore may be under way."""
+        place, progress = Partition(self.options.state, partition.number), None
+        end = self.consumer.end_offsets([place])[place]
+        for found in read_progress(self.consumer, place, max(0, end - _TAIL), end):
+            progress = found
+        return progress
+
     def _replay(
         self,
         partition: Partition,
@@ -152,10 +160,8 @@ class Restorer:
         """Check that the state was made from this input, when it had as many partitions."""
         # A partition that was added has no state, so the first one must say how many there were.
         if not progress.offset:
-            first, partition = Partition(self.options.state, 0), partition._replace(number=0)
-            end = self.consumer.end_offsets([first])[first]
-            for found in read_progress(self.consumer, first, max(0, end - _TAIL), end):
-                progress = found or progress
+            partition = partition._replace(number=0)
+            progress = self.latest_progress(partition) or progress
         if progress.input:
             self._check_topic(progress.input)
         if progress.offset and self.topics.is_other_input(progress.input_id):

@@ -42,6 +42,7 @@ class GroupProgress(msgspec.Struct):
     number: int = 0  # of the newest entry
     base: int = NO_BASE
     credit: int = 0
+    memory: int = 0  # bytes that the models take, so that a worker knows if it has room for them
     # These two tell a worker whether a transaction that failed was committed nevertheless.
     owner: bytes = b""
     commit: int = 0

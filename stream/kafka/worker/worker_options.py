@@ -71,6 +71,7 @@ class WorkerOptions:
     stop_at_end: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     sites: Mapping[str, "Site"] = field(default_factory=dict)
+    memory: int | None = None  # bytes for the models of all its partitions; None sets no limit
 
     def __post_init__(self) -> None:
         if not set(self.source.servers) & set(self.out.servers):

@@ -5,7 +5,7 @@ import pytest
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.settings import DAY
 from metercast.stream.job.job_options import ForecastOptions
-from metercast.stream.job.machine import default_max_meters, default_threads
+from metercast.stream.job.machine import default_max_meters, default_threads, model_memory
 from support.command import HEADER, metercast, records, rows
 
 V2 = {
@@ -36,6 +36,7 @@ def test_defaults_follow_the_control_group(tmp_path, monkeypatch, groups, files)
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert (default_threads(tmp_path), default_max_meters(tmp_path)) == (3, 700)
+    assert model_memory(tmp_path) == 70_000_000
 
 
 def test_only_streams_evict_by_default(readings):
