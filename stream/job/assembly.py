@@ -5,6 +5,7 @@ in the options is reported at once.
 """
 
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -20,6 +21,7 @@ from metercast.stream.kafka.url import KafkaUrl, is_kafka
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
 if TYPE_CHECKING:
+    from metercast.stream.common.weather import Weather
     from metercast.stream.engine.observer import Observer
     from metercast.stream.job.runner import Job
 
@@ -104,12 +106,17 @@ def open_job(
     """A job with its weather, its file of rejects and its logs. It also writes `outputs`."""
     from metercast.stream.job.feeder_log import FeederLog
     from metercast.stream.job.runner import Job
+    from metercast.stream.job.sites_watcher import SitesWatcher
     from metercast.stream.job.weather_log import WeatherLog
     from metercast.stream.job.weather_source import open_weather
 
     weather_log = WeatherLog(endless=options.is_live)
     group = options.group.name if isinstance(options, RunOptions) else None
-    weather = open_weather(options.weather, sites, options.reading, weather_log.rejects.add, group)
+
+    def weather_for(sites: SiteMap) -> "Weather":
+        return open_weather(options.weather, sites, options.reading, weather_log.rejects.add, group)
+
+    weather = weather_for(sites)
     with (
         endpoints.open_rejects(options.rejects, [*options.inputs, *outputs]) as rejects,
         Job(options.settings, control, progress, options.is_live, weather, rejects, sites) as job,
@@ -118,4 +125,6 @@ def open_job(
             job.weather_log = weather_log
         if sites.layouts:
             job.feeder_log = FeederLog(sites)
+        if options.is_live and options.sites and os.path.isfile(options.sites):
+            job.sites_watcher = SitesWatcher(options.sites, sites, weather, weather_for)
         yield job

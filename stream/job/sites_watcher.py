@@ -11,7 +11,6 @@ from metercast.stream.common.weather import Weather
 from metercast.stream.inputs.sites_file import describe, read_sites
 
 SETTLING_SECONDS = 1.0  # for which a changed file must stay as it is, since it may be half written
-_MOST_WAITS = 10
 
 
 class SitesWatcher:
@@ -32,27 +31,31 @@ class SitesWatcher:
         """Read the file again if it has changed. One that cannot be used changes nothing."""
         if (version := self._version_now()) == self._version:
             return None
-        for _ in range(_MOST_WAITS):
-            age = time.time() - version[0] / 1e9 if version else 0
-            time.sleep(max(SETTLING_SECONDS - max(age, 0), 0))
+        while (found := self._read()) != self.sites:
+            time.sleep(SETTLING_SECONDS)
             before, version = version, self._version_now()
             if version == before:
                 break
-        else:
-            return None
+        notice = None if found == self.sites else self._use(found)
+        self._version = version
+        return notice
+
+    def _read(self) -> SiteMap | InputError:
         try:
-            sites = read_sites(self._path)
-            if sites == self.sites:
-                self._version = version
-                return None
-            is_same_weather = regions_of(sites) == regions_of(self.sites)
-            weather = self.weather if is_same_weather else self._open_weather(sites)
+            return read_sites(self._path)
         except InputError as error:
-            self._version = version
+            return error
+
+    def _use(self, sites: SiteMap | InputError) -> Notice:
+        try:
+            if isinstance(sites, InputError):
+                raise sites
+            if regions_of(sites) != regions_of(self.sites):
+                former, self.weather = self.weather, self._open_weather(sites)
+                former.close()
+        except InputError as error:
             return Notice(Event.SITES_REFUSED, f"{error}; going on with the sites from before")
-        if weather is not self.weather:
-            self.weather.close()
-        self.sites, self.weather, self._version = sites, weather, version
+        self.sites = sites
         return Notice(Event.SITES_CHANGED, f"--sites has changed: {describe(sites)}")
 
     def _version_now(self) -> tuple[int, int, int] | None:

@@ -61,6 +61,10 @@ class RollingSnapshot:
     def base(self) -> int:
         return next(iter(self._unsaved.values()), self._newest_head)
 
+    @property
+    def has_urgent(self) -> bool:
+        return bool(self._urgent)
+
     def begin(self) -> StateRecord:
         """Return the first head of an engine that is empty, or whose models are all stored."""
         self._stored = set(snapshot.stored_names(self._engine))

@@ -30,7 +30,7 @@ from metercast.stream.state.format import (
     version_of,
 )
 
-_GRID_FIELDS = [field[0] for field in meter_grid.STORED_FIELDS]
+_GRID_FIELDS: Any = [field[0] for field in meter_grid.STORED_FIELDS]
 _READING_FIELDS = [field[0] for field in held_readings.STORED_FIELDS]
 # The keys of a meter's lists of readings. Only the first is stored when it is empty.
 _LISTS = {"queue": meter_grid.WAITING, "trial": meter_grid.ON_TRIAL, "doubted": meter_grid.DOUBTED}
@@ -123,14 +123,37 @@ def restore(engine: Engine, head: bytes, meters: Iterable[bytes], where: str) ->
         stored.restore(engine, where)
 
 
-def load_meter(engine: Engine, content: dict[str, Any]) -> None:
-    """Put a meter from `open_blob` into a running engine, in place of any with the same name."""
+def load_meter(engine: Engine, content: dict[str, Any], origin: Origin | None = None) -> None:
+    """Put a meter from `open_blob` into a running engine, in place of any with the same name.
+
+    For a meter from another engine, `origin` is where the readings that it holds back came from.
+    """
     meter_index = engine.meter_index
     with _well_formed():
         name = content["name"]
         slot = int(meter_index.look_up([name])[0]) if name in meter_index else meter_index.add(name)
         _fill_slot(engine, slot, content)
     _cover_holidays(engine, meter_index.grids["last"][slot : slot + 1])
+    if origin:
+        if origin not in engine.origins:
+            engine.origins.append(origin)
+        for which in _LISTS.values():
+            rows = list(held_readings.rows_of(meter_index.held, meter_index.grids[slot], which))
+            meter_index.held["origin"][rows] = engine.origins.index(origin)
+
+
+def load_earlier_model(engine: Engine, content: dict[str, Any]) -> bool:
+    """Give a meter another engine's model of its earlier readings, if the two can be joined."""
+    slot = int(engine.meter_index.look_up([content["name"]])[0])
+    step, days = int(engine.meter_index.grids[slot]["step"]), engine.models.driver.history_days
+    with _well_formed():
+        if not step or step != to_array(content["track"]["step"])[0]:
+            return False
+        earlier, own = _load_model(content, step), engine.models.history(slot)
+    if own.readings > np.count_nonzero(~np.isnan(own.values[:, : days - 1])):
+        return False  # some of its readings have left its history, so it is not young
+    engine.continue_earlier(slot, earlier)
+    return True
 
 
 def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:

@@ -56,7 +56,7 @@ STORED_FIELDS = [
 ]
 # For each list, the rows of its oldest and its newest reading, and its length.
 _LIST_FIELDS = [(name, "i4", LISTS) for name in ("oldest", "newest", "held")]
-METER_GRID = np.dtype([*STORED_FIELDS, *_LIST_FIELDS])  # type: ignore[list-item]
+METER_GRID = np.dtype([*STORED_FIELDS, *_LIST_FIELDS])
 
 
 @inner

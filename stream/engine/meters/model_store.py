@@ -125,7 +125,7 @@ class ModelStore:
     def continue_earlier(
         self, meter: int, step: int, earlier: np.ndarray, environment: Environment
     ) -> None:
-        """Replace a meter's model by an earlier one, which then learns the present one's history."""
+        """Replace a meter's model by an earlier one, and teach that the present one's history."""
         former = self.formers.get(meter)
         self.formers[meter] = FormerModel.of(earlier, self.day_errors(meter))
         action = np.zeros(1, ACTION)

@@ -9,7 +9,7 @@ _DECODER = msgspec.msgpack.Decoder(MeterStream)
 
 def store(totals: dict[str, bytes], name: str, stream: MeterStream) -> None:
     """Keep a finished stream, unless an earlier file reached a later time."""
-    if name not in totals or _latest(_DECODER.decode(totals[name])) <= _latest(stream):
+    if name not in totals or _DECODER.decode(totals[name]).newest <= stream.newest:
         totals[name] = msgspec.msgpack.encode(stream)
 
 
@@ -24,12 +24,8 @@ def resume(stored: bytes, kind: SeriesKind, time: int, source: int) -> MeterStre
     edges = (
         [register.edge for register in stream.registers.each.values()] if stream.registers else []
     )
-    if stream.kind != kind or time < min([_latest(stream), *filter(None, edges)]):
+    if stream.kind != kind or time < min([stream.newest, *filter(None, edges)]):
         return MeterStream(kind)
     for row in stream.rate.waiting:
         row.source = source
-    return stream if time > _latest(stream) else None
-
-
-def _latest(stream: MeterStream) -> int:
-    return max([stream.rate.last, *(row.time for row in stream.rate.waiting)])
+    return stream if time > stream.newest else None

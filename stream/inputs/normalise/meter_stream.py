@@ -46,6 +46,11 @@ class MeterStream(Struct, omit_defaults=True):
     registers: RegisterSum | None = None
     bin: IntervalBin | None = None
 
+    @property
+    def newest(self) -> int:
+        """The latest stamp that it has been given."""
+        return max([self.rate.last, *(row.time for row in self.rate.waiting)])
+
     def push(self, row: SampleRow, channels: int, refuse: Refuse) -> list[Span]:
         """Take one channel's row, and return the intervals that it completes.
 

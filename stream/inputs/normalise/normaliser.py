@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.readings import Origin, Readings, Reason, Reject
 from metercast.stream.inputs.normalise import carried_totals
 from metercast.stream.inputs.normalise.meter_stream import MeterStream, SeriesKind
 from metercast.stream.inputs.normalise.names import with_plain_names
@@ -54,7 +54,7 @@ class Normaliser:
 
     def __init__(self, options: ReadOptions, totals: dict[str, bytes] | None = None) -> None:
         self._options, self._totals = options, totals
-        self._meters: dict[str, MeterStream] = {}
+        self.streams: dict[str, MeterStream] = {}
         self._origins: dict[Origin, int] = {}
         self._known: list[Origin] = []
 
@@ -96,7 +96,7 @@ class Normaliser:
 
     def finish(self) -> Iterator[Readings]:
         """The readings that were still waiting for later rows when the input ended."""
-        names = sorted(self._meters)  # the order of their arrival depends on the batching
+        names = sorted(self.streams)  # the order of their arrival depends on the batching
         out = SpanCollector(names, self._known)
         for index, name in enumerate(names):
             out.meter = index
@@ -105,20 +105,21 @@ class Normaliser:
             yield out.readings(next(o for o in reversed(self._known) if o != _EARLIER_FILE))
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self._known, dict(sorted(self._meters.items()))))
+        return msgspec.msgpack.encode((self._known, dict(sorted(self.streams.items()))))
 
     def load(self, saved: bytes) -> None:
         shape = tuple[list[Origin], dict[str, MeterStream]]
-        self._known, self._meters = msgspec.msgpack.decode(saved, type=shape)
+        self._known, self.streams = msgspec.msgpack.decode(saved, type=shape)
         self._origins = {origin: index for index, origin in enumerate(self._known)}
 
-    def take_over(self, other: "Normaliser", name: str) -> None:
-        """Continue a meter of another normaliser. Each of the two has one origin at most."""
-        if name in other._meters:
-            self._meters[name] = other._meters[name]
-
-    def forget(self, name: str) -> None:
-        self._meters.pop(name, None)
+    def unused_rows(self, name: str, origin: Origin) -> list[Reject]:
+        """Rejects for a meter's rows that wait for later ones, which will now never come."""
+        rows = self.streams[name].rate.waiting if name in self.streams else []
+        why = "was waiting for a later row when its meter was evicted"
+        return [
+            refusal(origin, row.place, Reason.MISSING_VALUE, name, row.time, row.net, why)
+            for row in rows
+        ]
 
     def _source(self, origin: Origin) -> int:
         if origin not in self._origins:
@@ -133,7 +134,7 @@ class Normaliser:
                 stop = runs.bounds[stamp + 1]
                 for index in runs.order[runs.bounds[stamp] : stop].tolist():
                     self._push(batch, index, *batch.fields_of(index))
-                stream = self._meters.get(batch.out.names[batch.out.meter])
+                stream = self.streams.get(batch.out.names[batch.out.meter])
                 if stream and stamp < last:
                     batch.out.cause = int(runs.order[stop])  # that row ends this stamp
                     batch.out.add(stream.close_stamp(batch.channels, batch.out.refuse))
@@ -162,12 +163,12 @@ class Normaliser:
         out, kind = batch.out, batch.kinds[channel]
         out.cause, out.meter = index, meter
         name = out.names[meter]
-        stream = self._meters.get(name)
+        stream = self.streams.get(name)
         if stream is None or stream.kind != kind:
             self._finish(name, out)
             if (stream := self._start(name, kind, time)) is None:
                 return
-            self._meters[name] = stream
+            self.streams[name] = stream
         values = {batch.keys[channel]: value}
         row = SampleRow(time, values, seconds, censored, temperature, batch.source, place)
         if spans := stream.push(row, batch.channels, out.refuse):
@@ -181,7 +182,7 @@ class Normaliser:
         return MeterStream(kind)
 
     def _finish(self, name: str, out: SpanCollector) -> None:
-        if stream := self._meters.pop(name, None):
+        if stream := self.streams.pop(name, None):
             out.add(stream.finish(out.refuse))
             if self._totals is not None and stream.kind.values == Values.REGISTER:
                 carried_totals.store(self._totals, name, stream)

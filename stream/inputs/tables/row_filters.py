@@ -92,7 +92,7 @@ class RowFilters:
 
 
 def _remember(runs: "array[int]", time: int) -> None:
-    """`runs` holds the first time, the last time and the stride of each run, the latest run last."""
+    """`runs` holds the first time, the last time and the stride of each run, oldest run first."""
     if runs:
         first, last, stride = runs[-3:]
         gap = time - last if time > last else first - time

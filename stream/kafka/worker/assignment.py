@@ -13,7 +13,10 @@ import logging
 import math
 import time
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 
+from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.weather import Weather
 from metercast.stream.kafka.clients.interface import Consumer, Partition, Standing
 from metercast.stream.kafka.worker.owned_partition import OwnedPartition
 from metercast.stream.kafka.worker.reporter import Reporter
@@ -57,7 +60,7 @@ class Assignment:
 
     @property
     def readable(self) -> list[Partition]:
-        return [partition for partition in self.live if partition not in self._paused]
+        return [at for at, owned in self.live.items() if not (owned.pending or at in self._paused)]
 
     def follow(self, standing: Standing) -> None:
         self.doubt(standing.gone)
@@ -136,9 +139,14 @@ class Assignment:
         readable = self.readable
         if new := set(readable) - self._reading:
             self._reader.assign(readable, {at: self.live[at].state.offset for at in new})
-        elif self._assigned != self._reading:
+        elif self._assigned != set(readable):
             self._reader.assign(readable)
         self._reading, self._assigned = set(readable), set(readable)
+
+    def restore_with(self, sites: SiteMap, weather: Weather) -> None:
+        """Use other sites from now on. A restore that is under way begins again."""
+        self._restorer.options = replace(self._restorer.options, sites=sites)
+        self._restorer.weather, self._restore = weather, None
 
     def rewind_reader(self) -> None:
         """Have messages that were polled, but not given to an engine, read again."""

@@ -64,7 +64,7 @@ class CarryOver:
                     held.remove(each)
                     self._loader.load(snapshot.save_meter(engine, each))
                     if not is_feeder(each):
-                        state.take_input_state(former, each)
+                        state.input.put(each, former.input.of(each))
                 self._loader.end_group()
                 yield True
 

@@ -1,11 +1,14 @@
 """Creates the topics that a group needs, and checks those that exist."""
 
 import logging
+from collections import deque
 from contextlib import closing
 from dataclasses import dataclass
 
 from metercast.stream.common.errors import InputError, ServiceError
+from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import Admin, Client, Partition
+from metercast.stream.kafka.partition_range import read_range
 from metercast.stream.kafka.topics import ensure_topic
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
@@ -32,6 +35,7 @@ class GroupTopics:
     chunk_bytes: int  # the largest value of a message in the state topic
     dead_letter_bytes: int  # the most of a rejected message that a dead letter holds
     input_id: str = ""
+    directory_bytes: int = 0  # the largest value in the directory of meters; 0 if there is none
 
     def is_other_input(self, input_id: str) -> bool:
         """An id that is not known, as in the state of earlier releases, counts as the same."""
@@ -72,7 +76,30 @@ def prepare(client: Client, options: WorkerOptions) -> GroupTopics | None:
         _largest_value(client, options.state, state),
         _largest_value(client, options.rejected, letters),
     )
-    return GroupTopics(inputs, *sizes, input_id)
+    directory_bytes = _prepare_directory(client, options) if len(inputs) > 1 else 0
+    return GroupTopics(inputs, *sizes, input_id, directory_bytes)
+
+
+def _prepare_directory(client: Client, options: WorkerOptions) -> int:
+    """Return its largest value, or 0 if the worker may not use it, as earlier releases did not."""
+    topic, place = options.directory, Partition(options.directory, 0)
+    try:
+        with closing(client.admin()) as admin:
+            like = options.source.topic
+            ensure_topic(admin, topic, 1, like, _STATE_SETTINGS, _OPTIONAL_STATE_SETTINGS)
+            settings = admin.settings(topic)
+        with closing(client.producer([topic])) as producer:
+            producer.send(topic, b"probe", None, 0)
+            producer.flush()
+        with closing(client.consumer()) as consumer:
+            end = consumer.end_offsets([place])[place]
+            deque(read_range(consumer, place, max(end - 1, 0), end), maxlen=0)
+    except Permanent as error:
+        log.warning("%s. A meter that moves to another partition will start afresh there", error)
+        return 0
+    if settings.get("cleanup.policy", "compact") != "compact":
+        raise InputError(f"topic {topic} must have cleanup.policy=compact, like the state topic")
+    return _largest_value(client, topic, settings)
 
 
 def check_input(admin: Admin, options: WorkerOptions, topics: GroupTopics) -> None:

@@ -1,15 +1,17 @@
 """An entry of a partition's journal: all that the engine was given in one go."""
 
+import time
 from itertools import accumulate, pairwise
 
 import msgspec
 
+from metercast.stream.common.settings import DAY
 from metercast.stream.kafka.clients.interface import Messages, Partition
 from metercast.stream.state.format import pack, unpack
 
 
 class JournalEntry(msgspec.Struct, omit_defaults=True):
-    """Holds messages or a tick, or neither if only transaction markers were passed."""
+    """Holds messages, a tick or a move of meters, or nothing if only markers were passed."""
 
     start: int  # the partition's offset before this entry
     end: int  # and after it
@@ -20,12 +22,17 @@ class JournalEntry(msgspec.Struct, omit_defaults=True):
     readings: int = 0  # that the messages were found to hold
     tick: int | None = None  # the wall-clock time that the engine was told
     weather: dict[int, int] | None = None  # how far the weather topic had been read
+    today: int = 0  # the day on which the messages were read, by the wall clock
+    evicts: bool = False  # whether the messages led to an eviction
+    leaving: list[str] = []  # meters whose models went to another partition
+    arriving: list[bytes] = []  # and those that came, as `PartitionState.pack_meter` gives them
 
     @classmethod
     def of_messages(cls, start: int, messages: Messages) -> "JournalEntry":
         gaps = [after - before for before, after in pairwise([start, *messages.offsets])]
         end = messages.offsets[-1] + 1
-        return cls(start, end, gaps, messages.values, messages.keys, messages.marks)
+        today = int(time.time()) // DAY
+        return cls(start, end, gaps, messages.values, messages.keys, messages.marks, today=today)
 
     @classmethod
     def decode(cls, value: bytes) -> "JournalEntry":
@@ -38,10 +45,15 @@ class JournalEntry(msgspec.Struct, omit_defaults=True):
         offsets = list(accumulate(self.gaps, initial=self.start))[1:]
         return Messages(partition, offsets, self.values, self.keys, self.marks)
 
+    @property
+    def _stands_alone(self) -> bool:
+        return bool(self.tick is not None or self.evicts or self.leaving or self.arriving)
+
     def extend(self, later: "JournalEntry") -> bool:
         """Append the next entry if the two can be replayed as one batch, and say if they can."""
-        has_tick = self.tick is not None or later.tick is not None
-        if has_tick or (later.start, later.weather) != (self.end, self.weather):
+        if self._stands_alone or later._stands_alone:
+            return False
+        if (later.start, later.weather, later.today) != (self.end, self.weather, self.today):
             return False
         if later.gaps:
             last = self.start + sum(self.gaps)

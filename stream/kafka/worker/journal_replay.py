@@ -76,9 +76,9 @@ class JournalReplay:
     def _apply(self, entry: JournalEntry) -> Iterator[bool]:
         yield from self._read_input(entry.start)
         self._use_weather(entry.weather)
-        decoded = self.state.decoded
+        decoded = self.state.input.decoded
         deque(self.state.apply(entry), maxlen=0)
-        self._unread += entry.readings - (self.state.decoded - decoded)
+        self._unread += entry.readings - (self.state.input.decoded - decoded)
         yield True
 
     def _load(self, models: Iterator[bytes]) -> Iterator[bool]:

@@ -2,10 +2,12 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
 from metercast.stream.common.errors import ServiceError
 from metercast.stream.common.settings import Emit, Settings
+from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import Admin, Client, Messages
@@ -15,6 +17,8 @@ from metercast.stream.kafka.worker.assignment import Assignment
 from metercast.stream.kafka.worker.end_watcher import EndWatcher
 from metercast.stream.kafka.worker.group_topics import GroupTopics, check_input, check_input_id
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
+from metercast.stream.kafka.worker.meter_directory import MeterDirectory
+from metercast.stream.kafka.worker.meter_moves import MeterMoves
 from metercast.stream.kafka.worker.owned_partition import OwnedPartition
 from metercast.stream.kafka.worker.reporter import Reporter
 from metercast.stream.kafka.worker.restore import Restorer
@@ -30,6 +34,9 @@ FIRST_POLL, LARGEST_POLL = 100, 10_000  # messages
 TRANSACTION_BYTES = 32 << 20  # of output
 MODEL_BYTES = 110_000  # that one message may call for, as for a quarter-hourly meter
 
+# Gives the sites and their weather if they have changed since it was last called.
+NewSites = Callable[[], tuple[SiteMap, Weather] | None]
+
 log = logging.getLogger(__name__)
 
 
@@ -42,15 +49,22 @@ class Worker:
         settings: Settings,
         weather: Weather,
         reporter: Reporter,
+        new_sites: NewSites,
     ) -> None:
         self._options, self._topics, self._settings = options, topics, settings
         self._reporter, self._writer = reporter, Writer(client, options, topics)
-        self._weather = weather if isinstance(weather, TopicWeather) else None
+        self._weather, self._new_sites = weather, new_sites
+        self._sites: SiteMap | None = None  # once they have changed
+        self._moves: MeterMoves | None = None
         with ExitStack() as stack:
             self._admin = stack.enter_context(closing(client.admin()))
             self._reader, replayer, checker = [
                 stack.enter_context(closing(client.consumer())) for _ in range(3)
             ]
+            if topics.directory_bytes:
+                consumer = stack.enter_context(closing(client.consumer()))
+                directory = MeterDirectory(options.directory, self._admin, consumer)
+                self._moves = MeterMoves(directory, topics, checker, self._take)
             self._ends = self._reader.end_offsets(topics.inputs) if options.stop_at_end else None
             self._watcher = EndWatcher(
                 client, topics.inputs[0], bool(settings.deadline), self._check_input
@@ -82,9 +96,13 @@ class Worker:
         if not self._settle():
             return True
         self._assignment.restore()
-        if self._weather:
-            self._weather.catch_up()
+        self._weather.catch_up()
+        if self._moves:
+            self._moves.follow([*self._live.values(), *self._assignment.in_doubt.values()])
+            self._for_each(self._moves.receive)
         self._forecast()
+        if self._moves:
+            self._for_each(self._moves.give)
         if self._settings.deadline:
             self._tick()
         until = time.monotonic() + MODEL_SECONDS
@@ -159,15 +177,15 @@ class Worker:
         assignment = self._assignment
         is_unsettled = bool(assignment.restoring or assignment.in_doubt)
         polled = self._poll(0 if is_unsettled or self._is_busy else IDLE_SECONDS)
-        if not polled:
+        for messages in polled:
+            self._live[messages.partition].pending = messages
+        self._follow_sites()
+        started = time.perf_counter()
+        if not (count := sum(map(self._take_pending, list(self._live.values())))):
             self._pass_markers()
             if not is_unsettled:
                 self._reporter.idle()
             return
-        started = time.perf_counter()
-        for messages in polled:
-            owned = self._live[messages.partition]
-            self._take(owned, JournalEntry.of_messages(owned.state.offset, messages))
         computed, size = time.perf_counter(), self._commit()
         if size is not None:
             ended = time.perf_counter()
@@ -175,8 +193,36 @@ class Worker:
             self._reporter.batch(ended - started, meters)
             # Keep a transaction well within its size and its timeout.
             load = max(size / TRANSACTION_BYTES, 4 * (ended - computed) / self._writer.seconds)
-            count = sum(len(messages.offsets) for messages in polled)
             self._poll_size = max(1, min(LARGEST_POLL, 4 * self._poll_size, int(count / load)))
+
+    def _for_each(self, work: Callable[[OwnedPartition], None]) -> None:
+        for owned in list(self._live.values()):
+            work(owned)
+        self._commit()
+
+    def _follow_sites(self) -> None:
+        """Give the partitions any new sites, and store what that changes before they read on."""
+        if changed := self._new_sites():
+            self._sites, self._weather = changed
+            self._assignment.restore_with(*changed)
+        for partition, owned in list(self._live.items()):
+            if self._sites is not None and owned.state.engine.sites is not self._sites:
+                owned.change_sites(self._sites, self._weather)
+                while owned.snapshot.has_urgent and partition in self._live:
+                    owned.write_models()
+                    self._commit()
+
+    def _take_pending(self, owned: OwnedPartition) -> int:
+        """Give the engine those polled messages that need not wait, and return their number."""
+        if (messages := owned.pending) is None:
+            return 0
+        count = self._moves.usable(owned, messages) if self._moves else len(messages.offsets)
+        if count:
+            owned.pending = messages.part(count, None) if count < len(messages.offsets) else None
+            self._take(owned, JournalEntry.of_messages(owned.state.offset, messages.part(0, count)))
+            if self._moves:
+                self._moves.list_meters(owned)
+        return count
 
     def _poll(self, wait: float) -> list[Messages]:
         self._assignment.position_reader()
@@ -189,7 +235,7 @@ class Worker:
             polled = self._reader.poll(wait, int(min(self._poll_size, fitting)))
             for messages in polled:
                 state = self._live[messages.partition].state
-                state.decoder.fetch_schemas(messages.keys, messages.values)
+                state.input.decoder.fetch_schemas(messages.keys, messages.values)
                 if room <= 0 and state.needs_memory(messages):
                     self._assignment.pause(messages.partition)
         except ServiceError:
@@ -209,12 +255,13 @@ class Worker:
     def _tick(self) -> None:
         for owned in list(self._live.values()):
             if (now := owned.next_tick()) is not None:
-                self._take(owned, JournalEntry(owned.state.offset, owned.state.offset, tick=now))
+                self._take(owned, owned.state.entry(tick=now))
                 if self._commit() is None:
                     break
 
     def _take(self, owned: OwnedPartition, entry: JournalEntry) -> None:
-        entry.weather = dict(self._weather.offsets) if self._weather else None
+        if isinstance(self._weather, TopicWeather):
+            entry.weather = dict(self._weather.offsets)
         try:
             owned.take(entry)
         except ServiceError:  # the engine may have taken a part of the entry

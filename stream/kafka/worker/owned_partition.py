@@ -1,11 +1,15 @@
 """A partition that this worker owns: its state, and what its next transaction must write."""
 
+import math
 import os
 import time
 from dataclasses import dataclass, field, replace
 
+from metercast.stream.common.sites import SiteMap
+from metercast.stream.common.weather import Weather
 from metercast.stream.engine.tick_timer import TickTimer
 from metercast.stream.kafka.catch_up import RECOVERY_SECONDS
+from metercast.stream.kafka.clients.interface import Messages
 from metercast.stream.kafka.worker import state_topic
 from metercast.stream.kafka.worker.end_watcher import InputEnds, Pursuit
 from metercast.stream.kafka.worker.group_topics import GroupTopics
@@ -25,11 +29,12 @@ class Uncommitted:
 
     outcomes: list[Outcome] = field(default_factory=list)
     state: list[KeyValue] = field(default_factory=list)
+    directory: list[KeyValue] = field(default_factory=list)
     has_new_meters: bool = False
     failures: int = 0
 
     def __bool__(self) -> bool:
-        return bool(self.outcomes or self.state)
+        return bool(self.outcomes or self.state or self.directory)
 
 
 class OwnedPartition:
@@ -39,6 +44,8 @@ class OwnedPartition:
         self.state, self.partition = state, state.partition
         self.snapshot = RollingSnapshot(state.engine, every, state.save_head, state.save_model)
         self.uncommitted = Uncommitted()
+        self.pending: Messages | None = None  # polled, but not given to the engine yet
+        self.is_caught_up = False  # with the end of the input, as the broker last gave it
         self.committed_offset, self.memory = state.offset, state.memory()
         self.state_offset = stored.end  # no later write to the state partition lies before this
         self.moved_at = time.monotonic()  # when it last did work, or had none waiting
@@ -62,16 +69,22 @@ class OwnedPartition:
     def take(self, entry: JournalEntry) -> None:
         """Give the engine an entry, and add the entry and its outcomes to the uncommitted work."""
         state, engine = self.state, self.state.engine
-        admitted, decoded = len(engine) + engine.evictions, state.decoded
+        admitted, decoded = len(engine) + engine.evictions, state.input.decoded
         outcomes = list(state.apply(entry))
         if entry.tick is not None and not outcomes:  # the tick has changed nothing
             return
-        entry.readings, self.memory = state.decoded - decoded, state.memory()
+        entry.readings, self.memory = state.input.decoded - decoded, state.memory()
         self.uncommitted.outcomes += outcomes
         self.uncommitted.has_new_meters |= len(engine) + engine.evictions > admitted
         record = self.snapshot.add_entry(entry.encode(), len(entry.values), _TRANSACTION_OVERHEAD)
         self._store([record])
         self.snapshot.write_soon(state.forgotten)
+
+    def change_sites(self, sites: SiteMap, weather: Weather) -> None:
+        """A restore would replay the journal with these sites, so what they affect is urgent."""
+        result, affected = self.state.change_sites(sites, weather)
+        self.uncommitted.outcomes.append(result)
+        self.snapshot.write_soon(affected)
 
     def write_models(self, final: bool = False) -> bool:
         """Add the next step of the rolling snapshot to the uncommitted work, if one is due."""
@@ -90,6 +103,7 @@ class OwnedPartition:
         """Compare the committed offset with the end of the input, as the broker last gave it."""
         self._readable.note(latest, latest.ends.get(self.partition), self.committed_offset)
         self._written.note(latest, latest.written.get(self.partition), self.committed_offset)
+        self.is_caught_up = self.committed_offset >= latest.ends.get(self.partition, math.inf)
         self.moved_at = max(self.moved_at, self._readable.reached.asked_at)
 
     def next_tick(self) -> int | None:

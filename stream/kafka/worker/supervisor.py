@@ -14,7 +14,7 @@ from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.refusal import RefusedError
 from metercast.stream.kafka.clients.selection import client_for
 from metercast.stream.kafka.worker.group_topics import prepare
-from metercast.stream.kafka.worker.loop import Worker
+from metercast.stream.kafka.worker.loop import NewSites, Worker
 from metercast.stream.kafka.worker.reporter import Reporter
 from metercast.stream.kafka.worker.worker_options import WorkerOptions
 
@@ -31,6 +31,7 @@ def run_worker(
     weather: Weather | None,
     observers: Sequence[Observer],
     stopping: threading.Event,
+    new_sites: NewSites = lambda: None,
 ) -> None:
     """Work as one member of the group until `stopping` is set or, if asked, the input ends."""
     client, reporter = client_for(options.source, options.group), Reporter(observers)
@@ -43,7 +44,9 @@ def run_worker(
                 if worker is None:
                     reporter.turn(time.monotonic() - started, restoring=False)
                     if topics := prepare(client, options):
-                        worker = Worker(client, options, topics, settings, weather, reporter)
+                        worker = Worker(
+                            client, options, topics, settings, weather, reporter, new_sites
+                        )
                         stack.enter_context(closing(worker))
                     else:
                         if not has_warned:

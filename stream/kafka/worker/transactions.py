@@ -30,6 +30,7 @@ class Writer:
         """A new connection also ends any transaction that the previous one left open."""
         if self._transactor is None:
             topics = [self._options.out.topic, self._options.rejected, self._options.state]
+            topics += [self._options.directory] if self._topics.directory_bytes else []
             self._transactor = self._client.transactor(self._name, topics, self.seconds)
         return self._transactor
 
@@ -45,6 +46,8 @@ class Writer:
                 self._dead_letter(outcome)
         for state_key, value in (*owned.uncommitted.state, (PROGRESS, owned.progress().encode())):
             send(self._options.state, state_key, value, owned.partition.number)
+        for directory_key, value in owned.uncommitted.directory:
+            send(self._options.directory, directory_key, value, 0)
         return size
 
     def commit(self, partitions: Iterable[OwnedPartition], fence: object) -> None:

@@ -98,6 +98,10 @@ class WorkerOptions:
         return state_topic_of(self.group, self.state_topic)
 
     @property
+    def directory(self) -> str:
+        return f"{self.state}-meters"
+
+    @property
     def rejected(self) -> str:
         return self.dead_letters or f"{self.group}-dead-letters"
 

@@ -129,7 +129,8 @@ def test_a_day_that_is_less_complete_than_usual_waits_for_the_next_upload_or_the
     assert not list(engine.tick(MONDAY + 11 * DAY + HOUR - 1))
     on_time = b"".join(encode(each).text for each in restarted(engine).tick(MONDAY + 12 * DAY))
     in_order = run(sorted(row for upload in uploads[:11] for row in upload), emit=Emit.DAY)
-    assert on_time and in_order.text.endswith(on_time)
+    assert on_time
+    assert in_order.text.endswith(on_time)
 
 
 def test_a_meter_that_is_in_order_again_waits_little_at_a_gap():
@@ -214,7 +215,8 @@ def test_a_meter_that_began_with_a_wrong_clock_starts_afresh_and_says_so(wrong, 
     assert {reject.reason for reject in outcome.rejects} == {"late"}
     fresh = run(ROWS[wrong + len(outcome.rejects) :], emit=Emit.DAY)
     assert len(outcome.rejects) <= 48
-    assert outcome.text.endswith(fresh.text) and fresh.records()[0]["warming_up"]
+    assert outcome.text.endswith(fresh.text)
+    assert fresh.records()[0]["warming_up"]
 
 
 def test_old_readings_never_reset_a_model_that_has_warmed_up():

@@ -58,5 +58,5 @@ def test_rows_go_on_after_a_wrong_clock(kind, days):
     found, rejects = mean(arrived, **kind)
     assert not [reject for reject in rejects if reject.reason == "late"]
     assert [each for each in found if 106 * STEP <= each[0] < 9 * DAY] == [
-        each for each in mean(rows, **kind)[0] if 106 * STEP <= each[0]
+        each for each in mean(rows, **kind)[0] if each[0] >= 106 * STEP
     ]

@@ -33,11 +33,13 @@ SHORT_TIMEOUTS = {SESSION_VARIABLE: "3", TRANSACTION_VARIABLE: "4"}
 class Running(Observer):
     """A worker on a thread, and what it has told its observers."""
 
-    def __init__(self, pool, options, settings, weather):
+    def __init__(self, pool, options, settings, weather, new_sites):
         self.stopping = threading.Event()
         self.learned = self.records = self.stalled = self.restores = self.releases = 0
-        self.broker, self.rejects = [], []
-        self.ended = pool.submit(run_worker, options, settings, weather, [self], self.stopping)
+        self.broker, self.rejects, self.notices = [], [], []
+        self.ended = pool.submit(
+            run_worker, options, settings, weather, [self], self.stopping, new_sites
+        )
 
     def stop(self):
         self.stopping.set()
@@ -52,11 +54,14 @@ class Running(Observer):
         return self.restores - self.releases
 
     def on_result(self, result):
-        self.learned += len(result.learned)
+        self.learned += len(result.learned) - result.unlearned
         self.records += len(encode(result).ends)
 
     def on_rejects(self, rejects):
         self.rejects += rejects
+
+    def on_notices(self, notices):
+        self.notices += notices
 
     def on_turn(self, stalled, restoring):
         self.stalled = stalled
@@ -89,6 +94,10 @@ class Group:
         self.source, self.partitions = replace(self.source, client=client), partitions
         create(self.source, partitions, configs)
 
+    def create_directory(self, configs):
+        url = replace(self.state, topic=f"{self.state.topic}-meters")
+        create(url, 1, {"cleanup.policy": "compact"} | configs)
+
     def reading(self, meter, step, stamp=None):
         stamp = stamp or f"{START + timedelta(minutes=30 * step):%Y-%m-%dT%H:%M:%SZ}"
         value = step % 48 / 10 + crc32(f"{meter}{step}".encode()) % 100 / 50
@@ -109,9 +118,9 @@ class Group:
                 client.send(self.source.topic, value, meter.encode(), partition=partition)
             client.flush()
 
-    def start(self, weather=None, **options):
+    def start(self, weather=None, new_sites=lambda: None, **options):
         options = WorkerOptions(self.source, self.out, self.name, **options)
-        self.workers.append(Running(self._pool, options, self.settings, weather))
+        self.workers.append(Running(self._pool, options, self.settings, weather, new_sites))
         return self.workers[-1]
 
     def run(self, weather=None, **options):
