@@ -124,6 +124,7 @@ def run(options: argparse.Namespace, stack: ExitStack) -> int:
                 traffic.stop_publishing()
                 faults.wait_for_forecasts(traffic.intervals)
                 wait_until(lambda: cluster.is_whole, "the cluster to be whole")
+                wait_until(lambda: traffic.is_quiet(2 * SESSION_SECONDS), "the last forecasts")
     counts = compare(from_file(file, sites), from_topic(KafkaUrl.parse(out)))
     print(
         f"{struck.total()} faults in {(time.monotonic() - began) / 60:.0f} minutes, "

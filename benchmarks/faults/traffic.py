@@ -7,9 +7,11 @@ from collections import Counter
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
+from random import Random
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
+from benchmarks.faults.unruly import MOVE_EVERY, senders
 from metercast.stream.inputs.messages.json_objects import encode_readings
 from metercast.stream.simulation.meters import meter_names, simulate
 
@@ -24,6 +26,9 @@ _DAYS = 3_650
 class Traffic:
     """All that is published is also written to `path`. Half of the meters are on feeders.
 
+    Half of the others are unruly: each suffers one kind of accident, and moves to another partition
+    now and then.
+
     The producer retries for as long as it takes, so the topic gets exactly what the file has.
     """
 
@@ -37,11 +42,13 @@ class Traffic:
         }
         self._meters, self._path = meters, path
         names = meter_names(meters)
-        on_feeders, self._lone = names[: meters // 2], names[meters // 2 :]
+        on_feeders, self._lone = names[: meters // 2], names[meters // 2 :: 2]
+        self._unruly = dict(zip(names[meters // 2 + 1 :: 2], senders(Random(seed)), strict=False))
         self.feeders = {name: f"feeder-{at // FEEDER_SIZE}" for at, name in enumerate(on_feeders)}
         self._unreliable = set(on_feeders[::FEEDER_SIZE])
         self.sent = self.intervals = 0
         self._forecasts: Counter[str] = Counter()
+        self._forecast_at = time.monotonic()
         self._publishing = self._collecting = True
         self._publisher = threading.Thread(target=self._publish, daemon=True)
         self._collector = threading.Thread(target=self._collect, daemon=True)
@@ -49,10 +56,14 @@ class Traffic:
         self._collector.start()
 
     def share_forecast(self, intervals: int) -> float:
-        """Of the meters that never fall silent, the share that has so many intervals forecast."""
+        """Of the meters that are never silent or unruly, the share that has so many intervals forecast."""
         steady = (*self._lone, *(self.feeders.keys() - self._unreliable))
         # A meter's first reading gets no forecast.
         return sum(self._forecasts[name] + 1 >= intervals for name in steady) / len(steady)
+
+    def is_quiet(self, seconds: float) -> bool:
+        """Whether no forecast has been committed for so long."""
+        return time.monotonic() - self._forecast_at > seconds
 
     def stop_publishing(self) -> None:
         self._publishing = False
@@ -73,9 +84,15 @@ class Traffic:
             while self._publishing:
                 is_silent = self.intervals % SILENCE[1] >= SILENCE[1] - SILENCE[0]
                 for meter, message in islice(self._messages, self._meters):
-                    if not (is_silent and meter in self._unreliable):
-                        producer.produce(READINGS, message, self.feeders.get(meter, meter))
-                        file.write(message + b"\n")
+                    key, messages = self.feeders.get(meter, meter), [message]
+                    if is_silent and meter in self._unreliable:
+                        continue
+                    if send := self._unruly.get(meter):
+                        key = f"{meter}/{self.intervals // MOVE_EVERY}"
+                        messages = send(self.intervals, message)
+                    for each in messages:
+                        producer.produce(READINGS, each, key)
+                        file.write(each + b"\n")
                         self.sent += 1
                 self.intervals += 1
                 producer.poll(0)
@@ -94,3 +111,4 @@ class Traffic:
                     record = {} if message.error() else json.loads(message.value())
                     if record.get("kind") == "load":
                         self._forecasts[record["meter"]] += 1
+                        self._forecast_at = time.monotonic()

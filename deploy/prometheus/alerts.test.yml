@@ -231,6 +231,81 @@ tests:
         eval_time: 10m
         exp_alerts: []
 
+  - name: MetercastModelsChanged fires
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="reset"}
+        values: 0x5 1x10
+    alert_rule_test:
+      - alertname: MetercastModelsChanged
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, event: reset}
+            exp_annotations:
+              summary: A meter's model was rescaled, put back or reset.
+
+  - name: MetercastModelsChanged stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="reset"}
+        values: 1x15
+      - series: metercast_events_total{job="metercast",instance="a",event="clock_leapt"}
+        values: 0+1x15
+    alert_rule_test:
+      - alertname: MetercastModelsChanged
+        eval_time: 10m
+        exp_alerts: []
+
+  - name: MetercastMeterRejected fires
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="rejecting"}
+        values: 0x5 1x10
+    alert_rule_test:
+      - alertname: MetercastMeterRejected
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, event: rejecting}
+            exp_annotations:
+              summary: All of a meter's readings have been rejected for a day.
+
+  - name: MetercastMeterRejected stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="rejecting"}
+        values: 1x15
+      - series: metercast_events_total{job="metercast",instance="a",event="moved"}
+        values: 0+1x15
+    alert_rule_test:
+      - alertname: MetercastMeterRejected
+        eval_time: 10m
+        exp_alerts: []
+
+  - name: MetercastSitesRefused fires
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="sites_refused"}
+        values: 0x5 1x10
+    alert_rule_test:
+      - alertname: MetercastSitesRefused
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, event: sites_refused}
+            exp_annotations:
+              summary: The sites file has changed, and a worker cannot use it.
+
+  - name: MetercastSitesRefused stays quiet
+    interval: 1m
+    input_series:
+      - series: metercast_events_total{job="metercast",instance="a",event="sites_refused"}
+        values: 1x15
+      - series: metercast_events_total{job="metercast",instance="a",event="sites_changed"}
+        values: 0+1x15
+    alert_rule_test:
+      - alertname: MetercastSitesRefused
+        eval_time: 10m
+        exp_alerts: []
+
   - name: MetercastSilentMeters fires
     interval: 1m
     input_series:

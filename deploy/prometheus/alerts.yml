@@ -93,6 +93,27 @@ groups:
         annotations:
           summary: A worker refuses new meters.
 
+      - alert: MetercastModelsChanged
+        expr: |
+          sum by (event) (increase(metercast_events_total{job="metercast",event=~"interval_changed|interval_undone|leap_undone|reset"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A meter's model was rescaled, put back or reset.
+
+      - alert: MetercastMeterRejected
+        expr: |
+          sum by (event) (increase(metercast_events_total{job="metercast",event="rejecting"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: All of a meter's readings have been rejected for a day.
+
+      - alert: MetercastSitesRefused
+        expr: |
+          sum by (event) (increase(metercast_events_total{job="metercast",event="sites_refused"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The sites file has changed, and a worker cannot use it.
+
       - alert: MetercastSilentMeters
         expr: |
           sum(metercast_silent_meters{job="metercast"})

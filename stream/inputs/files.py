@@ -8,7 +8,6 @@ from itertools import chain, groupby
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.detection import read_samples
 from metercast.stream.inputs.normalise.names import with_plain_names
-from metercast.stream.inputs.normalise.normaliser import is_plain
 from metercast.stream.inputs.normalise.ordering import read_in_order
 from metercast.stream.inputs.parsing.chunks import unreadable
 from metercast.stream.inputs.parsing.read_options import ReadOptions
@@ -24,7 +23,7 @@ def read_files(
     on_rework: Callable[[], None] = lambda: None,
     *,
     on_account: Callable[[Origin, tuple[str, ...]], None] | None = None,
-    converted: set[Origin] | None = None,
+    on_samples: Callable[[Samples], None] | None = None,
     totals: dict[str, bytes] | None = None,
     stored_names: Container[str] = (),
 ) -> Iterator[Readings]:
@@ -36,8 +35,8 @@ def read_files(
     `progress` gets the fraction of the files' rows delivered. `on_rework` is called first if the
     readings are not the files' rows one by one. `on_account` gets what a reader made of a file's
     columns. `totals` carries registers over from earlier files and is brought up to date, and
-    `stored_names` are the meters that those files had. A source is added to `converted`, before
-    its readings come, if the options or its own content say what its numbers mean.
+    `stored_names` are the meters that those files had. `on_samples` gets each batch as it is
+    parsed, before its readings come.
     """
 
     def read(group: Sequence[str]) -> Iterator[Samples]:
@@ -45,8 +44,8 @@ def read_files(
         for samples in combine_days(chain.from_iterable(each)):
             if samples.account and on_account:
                 on_account(samples.rows.origin, samples.account)
-            if converted is not None and len(samples.rows) and _is_understood(samples, options):
-                converted.add(samples.rows.origin)
+            if on_samples:
+                on_samples(samples)
             rows = with_plain_names(samples.rows, stored_names)
             yield samples if rows is samples.rows else replace(samples, rows=rows)
 
@@ -54,11 +53,6 @@ def read_files(
         size_of(source)  # a missing file is refused before any other is read
     groups = ((whole, read(list(group))) for whole, group in groupby(sources, is_whole))
     yield from read_in_order(groups, options, progress or (lambda done: None), on_rework, totals)
-
-
-def _is_understood(samples: Samples, options: ReadOptions) -> bool:
-    given = (options.unit, options.values, options.stamps, options.factor, options.factor_column)
-    return any(given) or samples.has_unit or not is_plain(samples)
 
 
 def size_of(source: str) -> int:

@@ -2,14 +2,14 @@
 
 import threading
 import time
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from itertools import chain
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.messages.json_objects import encode_readings
-from metercast.stream.kafka.clients.interface import LEARN, MARK, PLAIN, UNCONVERTED
+from metercast.stream.kafka.clients.interface import LEARN, MARK, UNCONVERTED
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import KafkaUrl
 
@@ -22,18 +22,18 @@ def feed(
     stopping: threading.Event,
     learn_only: bool = False,
     feeders: Mapping[str, str] | None = None,
-    converted: Container[Origin] = (),
+    marks: Mapping[Origin, list[bytes]] | None = None,
 ) -> int:
     """Publish readings, `rate` a second, and return how many the broker took.
 
     The key is the meter's feeder in `feeders`, or else the meter. A missing topic is created with
     `partitions`. Setting `stopping` ends the feed early, once what was sent has been delivered.
-    The readings of the `converted` sources are marked as plain.
+    `marks` says how far the readings of each source have been converted.
     """
     if rate is not None and not rate > 0:
         raise InputError(f"--rate must be above 0 readings a second, not {rate:g}")
     pace = _Pace(rate, stopping) if rate else None
-    history = [(MARK, LEARN)] * learn_only  # it comes last, since earlier releases see only that
+    history = [LEARN] * learn_only  # it comes last, since earlier releases see only that
     sent, keys = 0, feeders or {}
     with closing(open_producer(url, partitions)) as producer:
         for origin, (meter, message) in chain.from_iterable(_until(stopping, batches)):
@@ -41,7 +41,8 @@ def feed(
                 pace.wait()
             if stopping.is_set():
                 break
-            headers = [(MARK, PLAIN if origin in converted else UNCONVERTED), *history]
+            own = marks[origin] if marks and origin in marks else [UNCONVERTED]
+            headers = [(MARK, mark) for mark in (*own, *history)]
             producer.send(url.topic, keys.get(meter, meter).encode(), message, headers=headers)
             sent += 1
         producer.flush()

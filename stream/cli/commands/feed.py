@@ -20,6 +20,7 @@ from metercast.stream.kafka.url import KafkaUrl
 
 if TYPE_CHECKING:
     from metercast.stream.common.readings import Origin, Readings
+    from metercast.stream.inputs.parsing.samples import Samples
 
 
 @parameters.takes(InputOptions)
@@ -64,16 +65,21 @@ def feed(
     from metercast.stream.inputs.files import read_files
     from metercast.stream.inputs.sites_file import read_sites
     from metercast.stream.job.reject_log import RejectLog
+    from metercast.stream.kafka.marks import marks_for
     from metercast.stream.kafka.publisher import feed as publish
 
     feeders = feeders_of(read_sites(sites))
     read_options = replace(chosen.reading, by_time=bool(feeders))
     unused = context.with_resource(endpoints.open_rejects(chosen.rejects, [*sources, sites]))
     rejects = RejectLog(endless=live, file=unused)
-    converted: set[Origin] = set()
+    marks: dict[Origin, list[bytes]] = {}
+
+    def note_form(samples: "Samples") -> None:
+        if len(samples.rows) and samples.rows.origin not in marks:
+            marks[samples.rows.origin] = marks_for(samples, read_options)
 
     def batches(bar: ProgressBar) -> Iterator["Readings"]:
-        for batch in read_files(sources, read_options, bar.reach, converted=converted):
+        for batch in read_files(sources, read_options, bar.reach, on_samples=note_form):
             rejects.add(batch.rejects)
             if len(batch):
                 shutdown.defer()
@@ -81,7 +87,7 @@ def feed(
 
     with ProgressBar("Publishing") as bar:
         sent = publish(
-            batches(bar), url, rate, partitions, shutdown.stopping, learn_only, feeders, converted
+            batches(bar), url, rate, partitions, shutdown.stopping, learn_only, feeders, marks
         )
     stopped = shutdown.stopping.is_set()
     if not (sent or stopped):

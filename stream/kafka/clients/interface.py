@@ -13,6 +13,8 @@ from metercast.stream.kafka.clients import limits
 MARK = "metercast"  # the header that tells a reader how to take a message; it may be repeated
 PLAIN = b"plain"  # JSON with the default fields: the kWh of one interval, stamped with its start
 UNCONVERTED = b"unconverted"  # the same fields, with the numbers and stamps that a file had
+SCALED = b"scaled"  # likewise, but the numbers have been brought to kW or kWh
+VARYING = b"varying"  # with one of those two: the numbers fall too often to be a register's
 LEARN = b"learn"  # a reading whose forecasts are not wanted
 FORGET = b"forget"  # no reading: drop the meter that the key names
 

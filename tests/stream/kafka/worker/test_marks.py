@@ -39,8 +39,23 @@ def read(url, options):
         (table(WH), [], ReadOptions(unit=Unit.WH)),
         (table(WH, "meter,start,energy\n"), [], ReadOptions(unit=Unit.WH)),
         (table(accumulate([500, *KWH])), [], ReadOptions(values=Values.REGISTER)),
+        (table(accumulate([500, *WH])), ["--unit=Wh"], ReadOptions(values=Values.REGISTER)),
+        (table(accumulate([500, *WH])), ["--unit=Wh", "--values=register"], EVERYTHING),
+        (table(KWH), [], ReadOptions(values=Values.REGISTER)),
+        (table(WH), ["--unit=Wh"], ReadOptions(values=Values.REGISTER)),
     ],
-    ids=["told", "found", "other fields", "plain header", "no unit", "totals"],
+    ids=[
+        "told",
+        "found",
+        "other fields",
+        "plain header",
+        "no unit",
+        "totals",
+        "split",
+        "told of totals",
+        "no totals",
+        "scaled and no totals",
+    ],
 )
 def test_a_run_without_a_group_gets_the_kwh_of_the_file(url, tmp_path, text, flags, options):
     (tmp_path / "file.csv").write_text(text)
@@ -54,7 +69,7 @@ def test_each_file_is_marked_by_itself(url, tmp_path):
     files[1].write_text(table(WH, meter="m1"))
     metercast("feed", *files, url, "--learn-only")
     found = {(each.key, *(value for _, value in each.headers)) for each in consume(url)}
-    assert found == {(b"m0", b"plain", b"learn"), (b"m1", b"unconverted", b"learn")}
+    assert found == {(b"m0", b"plain", b"learn"), (b"m1", b"unconverted", b"varying", b"learn")}
 
 
 def test_a_worker_converts_only_raw_messages_also_in_a_replay(group, client, monkeypatch):
