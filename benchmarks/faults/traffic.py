@@ -56,7 +56,7 @@ class Traffic:
         self._collector.start()
 
     def share_forecast(self, intervals: int) -> float:
-        """Of the meters that are never silent or unruly, the share that has so many intervals forecast."""
+        """The share of the steady meters that has so many intervals forecast."""
         steady = (*self._lone, *(self.feeders.keys() - self._unreliable))
         # A meter's first reading gets no forecast.
         return sum(self._forecasts[name] + 1 >= intervals for name in steady) / len(steady)

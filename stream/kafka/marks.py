@@ -41,14 +41,14 @@ def is_history(mark: bytes) -> bool:
 def marks_for(samples: Samples, options: ReadOptions) -> list[bytes]:
     """The marks with which `feed` publishes a source, given its first rows."""
     is_scaled = any((options.unit, options.factor, options.factor_column))
-    is_stated = options.values or options.stamps or (samples.has_unit and samples.kind_guessed)
-    if is_stated or not normaliser.is_plain(samples):
+    states_unit = samples.has_unit and (samples.kind_guessed or not is_scaled)
+    if options.values or options.stamps or states_unit or not normaliser.is_plain(samples):
         return [PLAIN]
     order = np.lexsort((samples.rows.time, samples.rows.meter))
     changes = np.diff(samples.rows.value[order])[np.diff(samples.rows.meter[order]) == 0]
     falls = np.count_nonzero(changes < 0)
     varies = falls >= _FEWEST_FALLS and falls > _MOST_FALLS * np.count_nonzero(changes)
-    return [SCALED if is_scaled or samples.has_unit else UNCONVERTED, *[VARYING] * varies]
+    return [SCALED if is_scaled else UNCONVERTED] + ([VARYING] if varies else [])
 
 
 def is_plain(mark: bytes, options: ReadOptions) -> bool:

@@ -44,7 +44,7 @@ class Overlap:
 
     def __init__(self, history_days: int) -> None:
         self.count = 0
-        self._reach = history_days * DAY  # behind a meter's newest reading, of any correction
+        self._reach = (history_days - 1) * DAY  # behind a meter's newest reading, of any correction
         self._places = np.zeros(0, np.int64)  # of the current batch's rows behind their marks
 
     def sift(self, batch: Readings, marks: dict[str, list[int]]) -> Readings:

@@ -45,6 +45,7 @@ from metercast.stream.engine.meters.plan import (
     LEARN,
     NO_INTERVAL,
     OFF_GRID,
+    OLD_INTERVAL,
     OUT_OF_LINE,
     REJECTING,
     RESET,
@@ -283,6 +284,8 @@ def _judge_late(plan: Plan, grid: Any, row: int) -> None:
     time = snap(plan.zone, grid.last, grid.step, reading.time)
     if _is_too_late(plan, grid, reading.time):
         _refuse(plan, LATE, grid, row)
+    elif grid.converted_from <= reading.time < grid.converted_to:
+        _refuse(plan, OLD_INTERVAL, grid, row)
     elif time < 0:
         _refuse(plan, OFF_GRID, grid, row)
     else:
@@ -388,7 +391,7 @@ def _refuse(plan: Plan, why: int, grid: Any, row: int) -> None:
     """Report a reading that is in no list, and give notice of each day's worth in a row."""
     reading = plan.held[row]
     add(plan, why, reading, reading.time, grid.step)
-    if why != DUPLICATE:
+    if why not in (DUPLICATE, OLD_INTERVAL):
         grid.refused += 1
         if grid.refused % order.readings_a_day(grid) == 0:
             notice = add(plan, REJECTING, reading, reading.time, grid.step)

@@ -77,6 +77,9 @@ def change_interval(plan: Plan, grid: Any, reading: Any, time: int, step: int) -
     action.value, action.steps = factor, is_confirmed(grid)
     # The reading before a gap of the new length is already of the new interval.
     action.as_of = grid.gaps_since if is_after_gaps else time - step * (time - grid.last == step)
+    if factor != 1:
+        grid.converted_from = grid.converted_to if kind == RESTORE else 0
+        grid.converted_to = action.as_of
     grid.usual_size *= factor
     grid.step, grid.equal_gaps, grid.unfilled = step, 0, 0
     for day in range(len(grid.missing)):

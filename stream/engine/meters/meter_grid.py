@@ -31,6 +31,8 @@ STORED_FIELDS = [
     ("size_since", "f8"),  # the mean |value| of the readings after those gaps
     ("usual_size", "f8"),  # and of the recent readings that followed another without a gap
     ("measured", "i8"),  # the number of readings behind `usual_size`
+    ("converted_from", "i8"),  # the stretch of the history that was read at another interval
+    ("converted_to", "i8"),
     # The order in which readings arrive; see `arrival_order.py`.
     ("stride", "i8"),  # by which the latest arrival was ahead of all others, or 0 if it was not
     ("in_order", "i8"),  # arrivals in a row with that stride

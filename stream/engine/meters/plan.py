@@ -30,12 +30,13 @@ READING = np.dtype(
 # - PEAK, ENERGY and TROUGH forecast a figure of one local day.
 START, LEARN, REVISE, PREDICT, BAND, PEAK, ENERGY, TROUGH = range(8)
 # An action of one of these kinds only reports a reading that was refused.
-DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD, IN_THE_FUTURE = range(8, 15)
+DUPLICATE, LATE, OFF_GRID, OUT_OF_LINE, NO_INTERVAL, ABSURD = range(8, 14)
+IN_THE_FUTURE, OLD_INTERVAL = 14, 15
 # These keep a copy of the meter's model and drop that copy. RESTORE is a START that takes the copy
 # in place of an empty model; with a `step` of 0 it leaves the meter without a model.
-KEEP_FORMER, DROP_FORMER, RESTORE = range(15, 18)
+KEEP_FORMER, DROP_FORMER, RESTORE = range(16, 19)
 # These only give notice of something. `end` is the interval, the time or the reason that it names.
-INTERVAL_CHANGED, INTERVAL_UNDONE, CLOCK_LEAPT, LEAP_UNDONE, RESET, REJECTING = range(18, 24)
+INTERVAL_CHANGED, INTERVAL_UNDONE, CLOCK_LEAPT, LEAP_UNDONE, RESET, REJECTING = range(19, 25)
 DAILY_KINDS = {PEAK: "peak", ENERGY: "energy", TROUGH: "trough"}
 PATH_ROWS = 2  # the L1-median and the mean follow a PREDICT's rows of quantiles
 BAND_LEVELS = band_levels.BAND_LEVELS

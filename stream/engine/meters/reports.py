@@ -13,6 +13,7 @@ from metercast.stream.engine.meters import plan
 _WHY = {
     plan.DUPLICATE: (Reason.DUPLICATE, "repeats a reading"),
     plan.LATE: (Reason.LATE, "is too far behind its newest reading for the history to hold it"),
+    plan.OLD_INTERVAL: (Reason.LATE, "is from a time when it had another interval"),
     plan.OFF_GRID: (Reason.OFF_GRID, "is off its grid of {step} s"),
     plan.OUT_OF_LINE: (Reason.BAD_TIMESTAMP, "is far from the readings around it"),
     plan.IN_THE_FUTURE: (Reason.BAD_TIMESTAMP, "leaps ahead of the wall clock"),

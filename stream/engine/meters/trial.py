@@ -122,7 +122,8 @@ def start_afresh(plan: Plan, grid: Any, reading: Any) -> None:
     end(plan, grid, reading)
     add(plan, RESTORE, reading, reading.time, 0)
     grid.step = grid.last = grid.confirmations = grid.refused = 0
-    grid.gap = grid.equal_gaps = grid.measured = grid.unfilled = grid.released_to = 0
+    grid.gap = grid.equal_gaps = grid.measured = grid.converted_to = 0
+    grid.unfilled = grid.released_to = 0
 
 
 @inner
@@ -185,6 +186,8 @@ def _undo_leap(plan: Plan, grid: Any, reading: Any) -> None:
     held.move_later(plan.held, grid, WAITING, ON_TRIAL, 0)
     doubt_later(plan, grid, ON_TRIAL, grid.former_last)
     held.move_later(plan.held, grid, ON_TRIAL, WAITING, 0)  # corrections of earlier readings
+    if grid.step != grid.former_step:  # the interval changed too, under the wrong clock
+        grid.measured = grid.converted_to = 0
     grid.trial, grid.step, grid.last = NONE, grid.former_step, grid.former_last
     grid.confirmations = grid.former_confirmations
     grid.next_midnight, grid.last_start = grid.former_next_midnight, grid.former_last_start

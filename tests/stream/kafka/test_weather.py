@@ -7,10 +7,8 @@ from contextlib import closing
 import pytest
 
 from metercast.stream.common.errors import InputError
-from metercast.stream.common.readings import Origin
-from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
-from metercast.stream.job.weather_source import following, open_weather
+from metercast.stream.job.weather_source import open_weather
 from support.broker import create, publish
 from support.command import HEADER, PATIENCE, metercast, records, rows
 
@@ -34,9 +32,9 @@ def test_a_topic_is_read_to_its_end_and_then_followed(url, client, monkeypatch):
     publish(url, messages(range(10, 15)), partition=1)
     publish(url, messages(range(15, 20)), partition=0)
     deadline = time.monotonic() + PATIENCE
-    with closing(following(weather, iter(lambda: no_readings(Origin("idle")), None))) as batches:
+    with closing(weather):
         while len(weather.table) < 20 and time.monotonic() < deadline:
-            next(batches)
+            weather.catch_up()
             time.sleep(0.05)
     assert weather.table["value"].tolist() == [hour % 17 for hour in range(20)]
     assert len(rejects) == 1  # nothing was read twice

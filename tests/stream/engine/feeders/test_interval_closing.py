@@ -30,7 +30,7 @@ def test_the_running_counts_agree_with_the_rule(seed):
     tables, header, ends = feeder.tables, feeder.header, feeder.tables.members["end"]
     for _ in range(500):
         start, length = header.due + float(rng.integers(-3, 3)), float(rng.choice([0.5, 1, 2]))
-        hear(tables, tables.members[rng.integers(4)], start, length)
+        hear(tables, tables.members[rng.integers(4)], start, length, rng.random() < 0.1)
         while True:
             passed, overdue = ends >= header.due + 1, ends <= header.clock - header.wait
             assert is_over(header) == (passed.any() and (passed | overdue).all())

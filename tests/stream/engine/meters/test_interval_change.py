@@ -91,3 +91,13 @@ def test_a_week_of_longer_gaps_is_a_change_that_scales_nothing_and_can_always_be
     outcome = run(sparse + part(1800, 45, 46), emit=Emit.LAST)
     assert outcome.events == ["interval_changed", "interval_undone"]
     assert medians(outcome).mean() == pytest.approx(0.5, rel=0.1)
+
+
+def test_readings_of_the_old_interval_that_come_again_do_not_correct_the_converted_history():
+    rows = part(1800, 0, 20) + part(HOUR, 20, 23)
+    outcome = run(rows + part(1800, 10, 20), emit=Emit.LAST)
+    assert outcome.text == run(rows, emit=Emit.LAST).text
+    assert ({each.reason for each in outcome.rejects}, outcome.events) == (
+        {"late"},
+        ["interval_changed"],
+    )

@@ -19,7 +19,7 @@ def test_poison_goes_to_the_dead_letters(group, client):
     with producer(group.source, max_request_size=4 << 20) as plain:
         for key, value in poison:
             plain.send(group.source.topic, value, key).get(30)
-        plain.send(group.source.topic, (lone := group.reading("m0", 90_000)[1] + b" "), b"lone")
+        plain.send(group.source.topic, (lone := group.reading("m0", 9_000)[1] + b" "), b"lone")
     assert len(group.run().rejects) == 5
     group.feed(10, 20)  # only these show that the last reading was out of line
     assert len(group.run().rejects) == 1

@@ -4,6 +4,7 @@ import json
 import time
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -122,7 +123,7 @@ def test_changed_sites_are_taken_up_before_the_next_readings(group, monkeypatch)
     before = SiteMap(zip(names, [Site("a", feeder_limit_kw=1)] * 2 + [Site("b")] * 2, strict=True))
     after = SiteMap(zip(names, [Site("c")] + [Site("b")] * 3, strict=True))
     cuts = [0, 4 * 9 * DAY // HOUR + 6, 4 * 10 * DAY // HOUR + 9, len(rows)]
-    parts = [batch(rows[start:stop]) for start, stop in zip(cuts, cuts[1:], strict=False)]
+    parts = [batch(rows[start:stop]) for start, stop in pairwise(cuts)]
 
     engine, expected = Engine(group.settings, sites=before), {}
     results = [*engine.process(parts[0]), change_sites(engine, after, Weather())[0]]
