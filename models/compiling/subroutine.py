@@ -234,6 +234,10 @@ class _CodeCacheImpl(CacheImpl):
 class _CodeCache(Cache):
     _impl_class = _CodeCacheImpl
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """An entry point of the same function has the same index, and other content."""
+        return "subroutine", super()._index_key(sig, codegen)
+
     def _save_overload(self, sig: Any, data: _Code) -> None:
         self._impl.locator.ensure_cache_path()
         self._cache_file.save(self._index_key(sig, cpu_target.target_context.codegen()), data)
