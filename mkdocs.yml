@@ -69,6 +69,7 @@ nav:
       - The load model: model.md
       - The kernel model: kernel-model.md
       - The papers: methods.md
+      - Disorder on a live feed: disorder.md
       - Feeders: feeders.md
       - Workers and their guarantees: kafka.md
       - Accuracy: accuracy.md

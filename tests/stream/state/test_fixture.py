@@ -76,9 +76,10 @@ def test_format_1_goes_on_to_the_same_records_with_like_numbers(name, tmp_path):
     assert {version_of(blob) for blob in stored_meters(str(state))} == {VERSION}
 
 
+@pytest.mark.parametrize("version", range(2, VERSION + 1))
 @pytest.mark.parametrize("suffix", LAYOUTS)
-def test_the_current_format_goes_on_to_the_expected_forecasts(suffix, tmp_path):
-    fixture = current_fixture(suffix)
+def test_a_later_format_goes_on_to_the_expected_forecasts(suffix, version, tmp_path):
+    fixture = FIXTURES / f"format-{version}{suffix}"
     got, expected = map(
         flat, go_on(fixture, shutil.copytree(fixture / "state", tmp_path / "state"))
     )
