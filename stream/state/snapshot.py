@@ -16,6 +16,7 @@ from metercast.stream.common.readings import Origin
 from metercast.stream.common.settings import Settings
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.meters import held_readings, meter_grid
+from metercast.stream.engine.meters.interval_change import MEASURED_DAYS
 from metercast.stream.engine.meters.model_driver import History
 from metercast.stream.engine.meters.model_selection import driver_class
 from metercast.stream.engine.meters.model_store import FormerModel
@@ -185,8 +186,8 @@ def _fill_slot(engine: Engine, slot: int, content: dict[str, Any]) -> None:
 
 
 def _measure_history(grid: np.void, history: History) -> None:
-    """Give a meter of format 1 or 2 the usual size of its readings, from its last week."""
-    sizes = np.abs(history.values[:, :7])
+    """Give a meter of format 1 or 2 the usual size of its readings, from its last days."""
+    sizes = np.sqrt(np.abs(history.values[:, : MEASURED_DAYS + 1]))
     if measured := np.count_nonzero(~np.isnan(sizes)):
         grid["usual_size"], grid["measured"] = np.nansum(sizes) / measured, measured
 

@@ -18,6 +18,7 @@ from metercast.stream.engine.meters import trial
 from metercast.stream.engine.meters.grid_points import (
     first_point,
     interval_of,
+    is_one_step,
     longest_gap,
     rounding_limit,
     snap,
@@ -178,6 +179,8 @@ def _arrive(plan: Plan, grid: Any, row: int) -> None:
     newest = max(grid.last, pool[grid.newest[WAITING]].time)
     if reading.time > newest:
         order.note_newest(grid, reading.time - newest)
+    elif grid.trial == trial.FIRST_READINGS and not is_confirmed(grid):
+        trial.undo_first_readings(plan, grid, reading)
     else:
         order.note_disorder(grid)
     held.insert(pool, grid, WAITING, row)
@@ -224,9 +227,13 @@ def _contradict_far_readings(plan: Plan, grid: Any, time: int) -> None:
     after = held.row_after(pool, grid, WAITING, before)
     distance = pool[after].time - time
     if after and distance > reach and time - max(grid.last, pool[before].time) <= reach:
-        if pool[after].next and distance <= trial.LONGEST_LEAP:
+        # Live readings may come one by one, between those of an upload that fills a silence.
+        goes_on = is_one_step(pool[after].time - grid.refused_far, grid.step)
+        if (pool[after].next or goes_on) and distance <= trial.LONGEST_LEAP:
             trial.doubt_later(plan, grid, WAITING, time)
+            order.note_disorder(grid)
         else:
+            grid.refused_far = pool[after].time
             held.move_later(pool, grid, WAITING, REFUSED, time)
 
 
@@ -299,11 +306,15 @@ def _judge_first(plan: Plan, grid: Any, ending: bool) -> bool:
     """Judge a meter's first reading. Its interval is the first plausible gap between readings."""
     pool, step, seen = plan.held, plan.rules.interval, 1
     reading = later = pool[grid.oldest[WAITING]]
+    if grid.patience and not step:
+        step = order.usual_gap(plan, grid)[0]
     while not step and later.next and seen < _EVIDENCE:
         step = interval_of(pool[later.next].time - later.time)
         later, seen = pool[later.next], seen + 1
     if not step:
         return (ending or seen == _EVIDENCE) and _refuse_oldest(plan, NO_INTERVAL, grid)
+    if grid.patience and seen == 1 and later.next:
+        later = pool[later.next]
     if later.time - reading.time > PLAUSIBLE_SILENCE:
         return _refuse_oldest(plan, OUT_OF_LINE, grid)
     time, grid.step = first_point(reading.time, step), step

@@ -20,8 +20,13 @@ from metercast.models.compiling.jit import inner
 from metercast.models.load.day_errors import sort_small
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.common.zones import HOUR, from_wall, to_wall
-from metercast.stream.engine.meters.grid_points import is_one_step, longest_gap
-from metercast.stream.engine.meters.meter_grid import COUNTED_DAYS, WAITING, next_point
+from metercast.stream.engine.meters.grid_points import interval_of, is_one_step, longest_gap
+from metercast.stream.engine.meters.meter_grid import (
+    COUNTED_DAYS,
+    WAITING,
+    is_confirmed,
+    next_point,
+)
 from metercast.stream.engine.meters.plan import Plan
 
 _LEAST_PATIENCE = 4  # arrivals in order
@@ -31,7 +36,7 @@ _MOST_UPLOAD_DAYS = 7
 _PAST_DAYS = COUNTED_DAYS - 1
 _USUAL_PERIOD = 48  # readings a day, for a meter whose interval is not known yet
 _MOST_A_DAY = (DAY + HOUR) // SHORTEST_INTERVAL
-_FEWEST_FOR_A_DAY = 12  # evenly spaced readings that are taken for a whole first day
+_EQUAL_GAPS = 11  # that show the interval of first readings which are out of order
 
 
 @inner
@@ -43,7 +48,8 @@ def readings_a_day(grid: Any) -> int:
 @inner
 def upload_reach(grid: Any) -> int:
     """The most seconds that lie between two readings of one upload, with a change of the clocks."""
-    return max(longest_gap(grid.step), grid.upload_days * DAY) + 2 * HOUR
+    days = grid.upload_days if is_confirmed(grid) else _MOST_UPLOAD_DAYS
+    return max(longest_gap(grid.step), days * DAY) + 2 * HOUR
 
 
 @inner
@@ -109,10 +115,10 @@ def waits_at_gap(plan: Plan, grid: Any) -> bool:
     newest, count = _oldest_upload(plan, grid)
     if oldest < grid.released_to or grid.held[WAITING] - count >= readings_a_day(grid):
         return False
+    if not grid.step:
+        return not _shows_interval(plan, grid, newest - oldest, count)
     days = max(grid.upload_days, 1)
     upload_start = from_wall(plan.zone, to_wall(plan.zone, newest) - days * DAY)
-    if not grid.step:
-        return oldest > upload_start and not _is_whole_day(plan, grid, newest, count)
     if oldest - grid.step <= upload_start:
         if oldest - grid.last > longest_gap(grid.step):
             grid.upload_days = 1  # a whole day was awaited in vain
@@ -142,14 +148,28 @@ def _oldest_upload(plan: Plan, grid: Any) -> tuple[int, int]:
 
 
 @inner
-def _is_whole_day(plan: Plan, grid: Any, newest: int, count: int) -> bool:
-    """Whether the first readings of a meter are evenly spaced and cover a day."""
-    if count < _FEWEST_FOR_A_DAY:
-        return False
-    first = plan.held[grid.oldest[WAITING]]
-    step = plan.held[first.next].time - first.time
-    is_even = newest - first.time == (count - 1) * step
-    return count >= _MOST_A_DAY or (is_even and count * step >= DAY)
+def usual_gap(plan: Plan, grid: Any) -> tuple[int, int]:
+    """The interval that most gaps between the waiting readings have, and their number; or zeros."""
+    pool, step, votes = plan.held, 0, 0
+    row = grid.oldest[WAITING]
+    while pool[row].next:  # Boyer and Moore's vote finds the only candidate for a majority
+        gap, row = interval_of(pool[pool[row].next].time - pool[row].time), pool[row].next
+        step = step if votes else gap
+        votes += 1 if gap == step else -1
+    row, count = grid.oldest[WAITING], 0
+    while pool[row].next:
+        count += interval_of(pool[pool[row].next].time - pool[row].time) == step
+        row = pool[row].next
+    return (step, count) if step and 2 * count >= grid.held[WAITING] else (0, 0)
+
+
+@inner
+def _shows_interval(plan: Plan, grid: Any, seconds: int, count: int) -> bool:
+    """Whether `count` first readings, so many seconds apart, are a day with a clear interval."""
+    if count >= _MOST_A_DAY or seconds > _MOST_UPLOAD_DAYS * DAY:
+        return True
+    step, gaps = usual_gap(plan, grid)
+    return gaps >= _EQUAL_GAPS and (seconds >= DAY or count * step >= DAY)
 
 
 @inner

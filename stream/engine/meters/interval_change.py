@@ -5,6 +5,7 @@ Longer gaps can. What tells a longer interval from lost readings is the size of 
 energy of an interval grows with its length, and that of a reading whose neighbour is lost does not.
 """
 
+import math
 from typing import Any
 
 from metercast.models.compiling.jit import inner
@@ -22,19 +23,20 @@ from metercast.stream.engine.meters.plan import (
     add,
 )
 
-_MEASURED_DAYS = 7  # the memory of the usual size of a reading
-# The values must have grown by the ratio of the intervals to this power. Less than a day of them
-# may just be the day's busy hours, so more is asked of those.
-_GROWTH_IN_A_DAY, _GROWTH_IN_HOURS = 0.5, 0.85
-_DAYS_WITHOUT_GROWTH = 7  # after which equal gaps are a longer interval whatever the values
+MEASURED_DAYS = 2  # the memory of the usual size of a reading
+# The values must have grown by the ratio of the intervals to this power, by the whole days that the
+# gaps cover. A few hours may just be the busy ones, and lost readings seldom keep time for days.
+_GROWTH = (0.85, 0.5, 0.25)
+_DAYS_WITHOUT_GROWTH = 3  # after which equal gaps are a longer interval whatever the values
 
 
 @inner
 def note_gap(grid: Any, gap: int, value: float) -> None:
     """Note a reading that follows the newest one after `gap` seconds."""
+    size = math.sqrt(abs(value))  # the root keeps a few peaks from deciding
     if gap == grid.step:
-        grid.measured = min(grid.measured + 1, _MEASURED_DAYS * DAY // grid.step)
-        grid.usual_size += (abs(value) - grid.usual_size) / grid.measured
+        grid.measured = min(grid.measured + 1, MEASURED_DAYS * DAY // grid.step)
+        grid.usual_size += (size - grid.usual_size) / grid.measured
     else:
         gap = interval_of(gap) or gap
     if gap != grid.gap or not grid.equal_gaps:
@@ -42,7 +44,7 @@ def note_gap(grid: Any, gap: int, value: float) -> None:
             return  # a reading of the longer interval is missing
         grid.gap, grid.equal_gaps, grid.gaps_since = gap, 0, grid.last
     grid.equal_gaps += 1
-    grid.size_since += (abs(value) - grid.size_since) / grid.equal_gaps
+    grid.size_since += (size - grid.size_since) / grid.equal_gaps
 
 
 @inner
@@ -80,7 +82,7 @@ def change_interval(plan: Plan, grid: Any, reading: Any, time: int, step: int) -
     if factor != 1:
         grid.converted_from = grid.converted_to if kind == RESTORE else 0
         grid.converted_to = action.as_of
-    grid.usual_size *= factor
+    grid.usual_size *= math.sqrt(factor)
     grid.step, grid.equal_gaps, grid.unfilled = step, 0, 0
     for day in range(len(grid.missing)):
         grid.missing[day] = 0
@@ -88,8 +90,8 @@ def change_interval(plan: Plan, grid: Any, reading: Any, time: int, step: int) -
 
 @inner
 def _values_have_grown(grid: Any) -> bool:
-    power = _GROWTH_IN_A_DAY if grid.equal_gaps * grid.gap >= DAY else _GROWTH_IN_HOURS
-    return grid.size_since >= grid.usual_size * (grid.gap / grid.step) ** power
+    power = _GROWTH[min(grid.equal_gaps * grid.gap // DAY, len(_GROWTH) - 1)]
+    return grid.size_since >= grid.usual_size * (grid.gap / grid.step) ** (power / 2)
 
 
 @inner

@@ -20,6 +20,7 @@ STORED_FIELDS = [
     ("last", "i8"),  # start of the newest interval learned
     ("confirmations", "i8"),
     ("refused", "i8"),  # readings in a row
+    ("refused_far", "i8"),  # the stamp of the latest one that was refused as far ahead
     # The schedule of the daily forecasts.
     ("next_midnight", "i8"),  # begins the first day whose daily forecast is still to come
     ("at", "i8"),  # the `--at` for which that holds
@@ -28,7 +29,7 @@ STORED_FIELDS = [
     ("gap", "i8"),  # between the latest readings
     ("equal_gaps", "i8"),
     ("gaps_since", "i8"),  # the reading before the first of those gaps
-    ("size_since", "f8"),  # the mean |value| of the readings after those gaps
+    ("size_since", "f8"),  # the mean √|value| of the readings after those gaps
     ("usual_size", "f8"),  # and of the recent readings that followed another without a gap
     ("measured", "i8"),  # the number of readings behind `usual_size`
     ("converted_from", "i8"),  # the stretch of the history that was read at another interval

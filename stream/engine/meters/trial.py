@@ -104,7 +104,7 @@ def weigh_earlier_reading(plan: Plan, grid: Any, reading: Any) -> None:
         before = held.row_before(plan.held, grid, ON_TRIAL, time + limit)
         is_repeat = before != 0 and plan.held[before].time >= time - limit
         if not (is_repeat or (before != 0 and is_confirmed(grid))):
-            _undo_first_readings(plan, grid, reading)
+            undo_first_readings(plan, grid, reading)
     elif grid.trial == LEAP and grid.former_last < time < grid.trial_start:
         # A wrong clock goes on where the true time has got to. A late upload begins at one end
         # of the silence.
@@ -141,6 +141,7 @@ def weigh_doubted(plan: Plan, grid: Any, time: int) -> None:
         held.move_later(plan.held, grid, DOUBTED, REFUSED, 0)
     elif time > newest and min(time - newest, oldest - grid.last) <= longest_gap(grid.step):
         held.move_later(plan.held, grid, DOUBTED, WAITING, 0)
+        note_disorder(grid)
 
 
 @inner
@@ -168,7 +169,7 @@ def _begin(plan: Plan, grid: Any, reading: Any, trial: int, start: int, until: i
 
 
 @inner
-def _undo_first_readings(plan: Plan, grid: Any, reading: Any) -> None:
+def undo_first_readings(plan: Plan, grid: Any, reading: Any) -> None:
     plan.used.unlearned += grid.held[ON_TRIAL]
     if grid.trial_start - reading.time > longest_gap(grid.step):
         _announce_undoing(plan, grid, reading)

@@ -95,15 +95,16 @@ class MeterStream(Struct, omit_defaults=True):
 
     def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
         cumulative = self.kind.values == Values.REGISTER
-        if row.time <= self.rate.last and self.rate.takes_back_leap(row.time, refuse):
-            self.directions.finish(refuse)
-            self.registers, self.directions = None, DirectionCheck()
-            return self._close(refuse) + self._take(row, complete, refuse)
         if row.time <= self.rate.last:
             self.rate.note_late(row.time)
-            row.seconds = row.seconds or self.rate.spacing
-            if complete and not cumulative and not self.grid_for(row.seconds):
+            seconds = row.seconds or self.rate.spacing
+            if complete and not cumulative and not self.grid_for(seconds):
+                row.seconds = seconds
                 return self._measure(row, refuse)  # the engine takes corrections and late rows
+            if complete and self.rate.goes_back(row.time):
+                self.directions.finish(refuse)
+                self.registers, self.directions = None, DirectionCheck()
+                return self._close(refuse) + self._take(row, complete, refuse)
             reason = Reason.DUPLICATE if row.time == self.rate.last else Reason.LATE
             refuse(row, reason, "comes after its interval was worked out")
             return []

@@ -43,19 +43,19 @@ class SamplingRate(Struct, omit_defaults=True):
     waiting: list[SampleRow] = []
     overtaken: int = 0  # rows in a row; it stays at _BULK once it is there
     in_order: int = 0  # waiting rows that came one after another
-    silence: tuple[int, int] = (0, 0)  # the stamps on both sides of the latest leap
+    far_behind: int = 0  # rows in a row that were too late to be used
 
     @property
-    def is_counting_overtaken(self) -> bool:
-        return 0 < self.overtaken < _BULK
+    def is_counting_late_rows(self) -> bool:
+        return 0 < self.overtaken < _BULK or self.far_behind > 0
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """Take a row later than `last`, and return those that are ready, with their `seconds`."""
         waiting = self.waiting
-        self.spacing = row.seconds or self.spacing
+        self.spacing, self.far_behind = row.seconds or self.spacing, 0
         if not waiting and self.spacing and self._follows(row.time - self.last):
             row.seconds, self.last = self.spacing, row.time
-            if self.is_counting_overtaken:
+            if self.overtaken < _BULK:
                 self.overtaken = 0
             return [row]
         at = bisect_left(waiting, row.time, key=lambda other: other.time)
@@ -88,13 +88,15 @@ class SamplingRate(Struct, omit_defaults=True):
         if 0 < self.last - time <= DAY:
             self.overtaken = min(self.overtaken + 1, _BULK)
 
-    def takes_back_leap(self, time: int, refuse: Refuse) -> bool:
-        """Go back to before the latest leap, if a row's stamp lies in its silence."""
-        if not self.silence[0] < time < self.silence[1] - DAY:
+    def goes_back(self, time: int) -> bool:
+        """Note a row that cannot be used as it is late. Start again if several are far behind.
+
+        Either the stamps before them were wrong, or they are an upload that was overtaken.
+        """
+        self.far_behind = self.far_behind + 1 if self.last - time > HOUR else 0
+        if self.far_behind <= _BULK:
             return False
-        while self.waiting:
-            refuse(self.waiting.pop(), Reason.BAD_TIMESTAMP, _FAR)
-        self.last, self.silence = self.silence[0], (0, 0)
+        self.spacing, self.even, self.last, self.far_behind, self.in_order = 0, True, 0, 0, 0
         return True
 
     def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
@@ -181,8 +183,6 @@ class SamplingRate(Struct, omit_defaults=True):
                 if following > PLAUSIBLE_SILENCE if following else self.last:
                     refuse(row, Reason.BAD_TIMESTAMP, _FAR)
                     continue
-            if self.last and row.time - self.last > longest_gap(self.spacing):
-                self.silence = self.last, row.time
             row.seconds, self.last = row.seconds or self.spacing, row.time
             ready.append(row)
         return ready

@@ -31,6 +31,9 @@ class _Standing:
     is_ahead: bool = False  # of what has been read of the directory
     waits_at: int | None = None  # the stamp of the reading that waits for a model
     first_stamps: dict[str, int] = field(default_factory=dict)  # of meters not listed yet
+    unproven: dict[str, int] = field(
+        default_factory=dict
+    )  # listed first stamps, which may be wrong
 
 
 class MeterMoves:
@@ -74,7 +77,12 @@ class MeterMoves:
         """Bring the directory up to date with the meters that have come and gone."""
         meters, number = owned.state.engine.meter_index, owned.partition.number
         standing = self._standings.get(owned.state.engine.id)
-        if standing is None or standing.version == meters.version:
+        if standing is None:
+            return
+        for name in owned.state.past_first_readings(list(standing.unproven)):
+            if standing.unproven.pop(name) > owned.state.newest_stamp(name) > 0:
+                self._list(owned, standing, name, False)
+        if standing.version == meters.version:
             return
         held = set(filter(None, meters.names))
         for name in sorted(standing.listed - held):
@@ -182,7 +190,9 @@ class MeterMoves:
 
     def _list(self, owned: OwnedPartition, standing: _Standing, name: str, is_new: bool) -> None:
         number = owned.partition.number
-        time = standing.first_stamps.get(name) or owned.state.newest_stamp(name)
+        time = standing.first_stamps.pop(name, 0) or owned.state.newest_stamp(name)
+        if is_new:
+            standing.unproven[name] = time
         standing.listed.add(name)
         listing = Listing(number, time, is_new)
         self._write(owned, standing, records.listing_record(number, name, listing))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import msgspec
@@ -16,6 +17,7 @@ from metercast.stream.common.weather import Weather
 from metercast.stream.engine.engine import Engine
 from metercast.stream.engine.meters.meter_grid import LISTS
 from metercast.stream.engine.meters.meter_index import UNKNOWN
+from metercast.stream.engine.meters.trial import FIRST_READINGS
 from metercast.stream.engine.results import Result
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
@@ -154,6 +156,13 @@ class PartitionState:
         """Return the start of the newest interval that a meter has learned, or 0."""
         slot = self.engine.meter_index.look_up([name])[0]
         return 0 if slot == UNKNOWN else int(self.engine.meter_index.grids[slot]["last"])
+
+    def past_first_readings(self, names: list[str]) -> list[str]:
+        """Return those of these meters whose first readings are no longer on trial, or are gone."""
+        slots = self.engine.meter_index.look_up(names)
+        grids = self.engine.meter_index.grids
+        is_young = (grids["step"][slots] == 0) | (grids["trial"][slots] == FIRST_READINGS)
+        return list(compress(names, (slots == UNKNOWN) | ~is_young))
 
     def pack_meter(self, name: str) -> bytes:
         """Return all that is known of a meter, for an entry of another partition's journal."""

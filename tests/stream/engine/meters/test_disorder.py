@@ -183,6 +183,26 @@ def test_a_silence_that_is_filled_after_the_meter_has_gone_on_loses_nothing(live
     assert distance(outcome, run(ROWS, emit=Emit.DAY), 25) < (0.03 if live > 48 else 1e-9)
 
 
+def test_live_readings_between_those_of_a_late_upload_are_kept():
+    late, live = ROWS[500:700], ROWS[700:740]
+    mixed = [row for k in range(40) for row in (live[k], *late[5 * k : 5 * k + 5])]
+    outcome = run(ROWS[:500] + mixed + ROWS[740:], emit=Emit.DAY)
+    assert outcome.reasons() == [(502, "bad_timestamp")]
+    assert outcome.text == run(ROWS[:700] + ROWS[701:], emit=Emit.DAY).text
+
+
+@pytest.mark.parametrize("days", [1, 7])
+def test_a_shuffled_first_upload_gives_the_right_interval(days):
+    rows, rejects = series(load(14 * 96, 96), 900), 0
+    for seed in range(40):
+        order = np.random.default_rng(seed).permutation(96 * days)
+        outcome = run([rows[k] for k in order] + rows[96 * days :], emit=Emit.LAST)
+        assert outcome.records()[0]["step"] == 900
+        assert "interval_changed" not in outcome.events
+        rejects += len(outcome.rejects)
+    assert rejects < 40
+
+
 def test_a_day_that_is_uploaded_late_is_not_forecast_twice():
     outcome = run(ROWS[:480] + ROWS[528:576] + ROWS[480:528] + ROWS[576:], emit=Emit.DAY)
     assert outcome.starts() == run(ROWS, emit=Emit.DAY).starts()

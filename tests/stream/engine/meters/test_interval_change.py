@@ -28,7 +28,7 @@ def engine_after(rows):
     return engine
 
 
-@pytest.mark.parametrize("losses", [12, 13, 24, 100])
+@pytest.mark.parametrize("losses", [12, 13, 24, 70])
 @pytest.mark.parametrize("first", [960, 971, 990])
 def test_losing_every_other_reading_is_no_change_of_interval(losses, first):
     rows = part(1800, 0, 27)
@@ -83,7 +83,7 @@ def test_a_change_that_does_not_last_gives_the_old_model_back(other, model):
     np.testing.assert_array_equal(histories[0][:, 7:], histories[1][:, 7:])
 
 
-def test_a_week_of_longer_gaps_is_a_change_that_scales_nothing_and_can_always_be_undone():
+def test_days_of_longer_gaps_are_a_change_that_scales_nothing_and_can_always_be_undone():
     sparse = part(1800, 0, 20) + part(1800, 20, 45)[::2]
     outcome = run(sparse, emit=Emit.LAST)
     assert (outcome.records()[0]["step"], outcome.events) == (HOUR, ["interval_changed"])

@@ -86,3 +86,18 @@ def test_a_partition_that_falls_behind_in_a_backlog_keeps_its_meters():
     turns = [part[at : at + 96] for at in range(0, len(quick), 96) for part in (quick, slow)]
     engine, _ = after([row for turn in turns for row in turn])
     assert engine.evictions == 0
+
+
+@pytest.mark.parametrize("is_lasting", [False, True])
+def test_a_few_uploads_with_a_wrong_clock_evict_nobody(is_lasting):
+    rows = [
+        row
+        for day in range(16)
+        for number in range(20 if day < 5 or not is_lasting else 10)
+        for row in meter(
+            f"m{number}", day + 365 * (day >= 5 and (is_lasting or number in (6, 7))), 1
+        )
+    ]
+    engine = Engine(Settings(Emit.LAST, evict_after=180 * DAY))
+    list(engine.process(batch(rows)))
+    assert engine.evictions == 10 * is_lasting

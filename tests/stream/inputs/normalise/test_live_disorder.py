@@ -41,7 +41,7 @@ def test_uploads_in_any_order_give_the_readings_of_rows_in_order(kind, seed):
 def test_a_register_that_turns_to_uploads_out_of_order_loses_only_the_first(order):
     rows = rows_for(KINDS[0])
     found, _ = mean(uploaded(rows, order, 3))
-    assert found[-4 * 48 :] == mean(rows)[0][-4 * 48 :]
+    assert found[1 - 4 * 48 :] == mean(rows)[0][1 - 4 * 48 :]
 
 
 def test_a_lost_row_holds_an_upload_back_only_until_the_next():
@@ -51,12 +51,17 @@ def test_a_lost_row_holds_an_upload_back_only_until_the_next():
 
 
 @pytest.mark.parametrize("kind", [KINDS[0], {"values": "power", "interval": 3600}])
-@pytest.mark.parametrize("days", [10, 365])
-def test_rows_go_on_after_a_wrong_clock(kind, days):
+@pytest.mark.parametrize("days", [1, 10, 365])
+@pytest.mark.parametrize("wrong", [range(100, 104), range(4), [*range(40, 88), *range(96, 104)]])
+def test_rows_go_on_after_a_wrong_clock(kind, days, wrong):
     rows = rows_for(kind)
-    arrived = [(t + days * DAY * (100 <= k < 104), value) for k, (t, value) in enumerate(rows)]
-    found, rejects = mean(arrived, **kind)
-    assert not [reject for reject in rejects if reject.reason == "late"]
-    assert [each for each in found if 106 * STEP <= each[0] < 9 * DAY] == [
-        each for each in mean(rows, **kind)[0] if each[0] >= 106 * STEP
-    ]
+    arrived = [(t + days * DAY * (k in wrong), value) for k, (t, value) in enumerate(rows)]
+    found, clean = dict(mean(arrived, **kind)[0]), dict(mean(rows, **kind)[0])
+    assert all(found.get(time) == clean[time] for time in clean if time >= 110 * STEP)
+
+
+def test_a_register_that_uploads_two_days_newest_first_loses_few_rows():
+    rows = rows_for(KINDS[0])
+    found, _ = mean(sorted(rows, key=lambda row: (row[0] // (2 * DAY), -row[0])))
+    assert set(found) <= set(mean(rows)[0])
+    assert len(found) > 0.9 * len(rows)

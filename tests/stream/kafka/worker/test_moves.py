@@ -69,6 +69,17 @@ def test_models_follow_meters_that_change_places_in_a_backlog(group, monkeypatch
     assert held(group) == ["m0", "m1", "m2", "m3"]
 
 
+def test_a_wrong_first_stamp_does_not_hide_a_model(group):
+    group.create(2)
+    send(group, 9000, 9001, {"m0": 0})
+    send(group, 0, 100, {"m0": 0})
+    group.run()
+    send(group, 100, 110, {"m0": 1})
+    group.run()
+    del group.sent[0]
+    assert (group.output(), events(group)) == (group.file_run(), {"moved": 1})
+
+
 def test_a_register_moves_with_its_last_total_and_a_large_model_in_pieces(group):
     group.create(2)
     group.create_directory({"max.message.bytes": "16384"})
