@@ -242,7 +242,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, event: reset}
             exp_annotations:
-              summary: A meter's model was rescaled, put back or reset.
+              summary: A model was rescaled, put back, reset or lost.
 
   - name: MetercastModelsChanged stays quiet
     interval: 1m

@@ -95,10 +95,10 @@ groups:
 
       - alert: MetercastModelsChanged
         expr: |
-          sum by (event) (increase(metercast_events_total{job="metercast",event=~"interval_changed|interval_undone|leap_undone|reset"}[1h])) > 0
+          sum by (event) (increase(metercast_events_total{job="metercast",event=~"interval_changed|interval_undone|leap_undone|reset|state_lost"}[1h])) > 0
         labels: {severity: warning}
         annotations:
-          summary: A meter's model was rescaled, put back or reset.
+          summary: A model was rescaled, put back, reset or lost.
 
       - alert: MetercastMeterRejected
         expr: |

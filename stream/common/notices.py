@@ -14,6 +14,7 @@ class Event(StrEnum):
     RESET = "reset"
     REJECTING = "rejecting"
     MOVED = "moved"
+    STATE_LOST = "state_lost"
     SITES_CHANGED = "sites_changed"
     SITES_REFUSED = "sites_refused"
 
@@ -21,4 +22,4 @@ class Event(StrEnum):
 @dataclass(frozen=True, slots=True)
 class Notice:
     event: Event
-    text: str
+    text: str = ""  # for the log, unless it has been told already

@@ -318,6 +318,8 @@ class Engine:
         if not (self.feeder_set and len(actions)):
             return result
         of_feeders, causes, feeders = self.feeder_set.follow(names, actions, numbers, environment)
+        result.notices.extend(self.feeder_set.notices)
+        self.feeder_set.notices.clear()
         places = records["order"].searchsorted(causes).tolist()
         return replace(
             result, feeder_records=of_feeders, feeder_record_places=places, feeders=feeders

@@ -25,7 +25,7 @@ class NoticeLog(Observer):
         if self._clock() - self._period_start >= PERIOD_SECONDS:
             self._period_start = self._clock()
             self._in_period.clear()
-        for notice in notices:
+        for notice in (each for each in notices if each.text):
             self._in_period[notice.event] += 1
             if self._in_period[notice.event] <= SHOWN_PER_REASON:
                 _say(notice.event, notice.text[:LONGEST_MESSAGE])

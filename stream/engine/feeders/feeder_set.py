@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from metercast.stream.common.notices import Event, Notice
 from metercast.stream.common.settings import Emit, Horizon, Settings
 from metercast.stream.common.sites import SiteMap
 from metercast.stream.common.weather import Weather
 from metercast.stream.engine.feeders import feeder_plan
+from metercast.stream.engine.feeders.closing_work import is_young
 from metercast.stream.engine.feeders.feeder import Feeder
 from metercast.stream.engine.feeders.feeder_records import Alert, FeederRecord, Status
 from metercast.stream.engine.feeders.feeder_stages import FeederStages
@@ -26,6 +28,7 @@ class FeederSet:
         self.feeders: dict[str, Feeder] = {}
         self.claimed = set(self.layouts)
         self.changed: set[str] = set()  # feeders; whoever stores them clears it
+        self.notices: list[Notice] = []  # whoever passes them on clears it
         self.is_muted = False  # while it is set, no records come out
         self.gives_statuses = True  # they take time, so a job that nobody watches does without
         self._stages = FeederStages(settings, len(self.layouts))
@@ -164,6 +167,9 @@ class FeederSet:
     def _restart(self, reading: np.void) -> list[Alert]:
         """Start afresh at this reading, since the one that set the grid or the clock was odd."""
         old, time = self._by_number[reading["feeder"]], int(reading["time"])
+        if not is_young(old.tables):
+            text = f"feeder {old.layout.name!r} starts afresh, since its members are far behind it"
+            self.notices.append(Notice(Event.RESET, text))
         fresh = self.begin(old.layout.name, time, int(reading["step"]))
         fresh.tables.members["step"] = old.tables.members["step"]  # or a few could outvote all
         fresh.header.is_muted = old.header.is_muted

@@ -39,7 +39,7 @@ class JournalReplay:
         self._weather_topic = weather if isinstance(weather, TopicWeather) else None
         self._weather_changes: deque[tuple[int, dict[int, int]]] = deque()  # of format 1
         self._unread = 0  # readings that the journal's messages no longer give
-        self.has_read_input = False
+        self.has_read_input = self.has_lost_models = False
 
     @property
     def rebuilt(self) -> list[str]:
@@ -64,6 +64,7 @@ class JournalReplay:
             self.state.engine.weather = self._weather_topic
             self._weather_topic.return_to_present()
         if missing:
+            self.has_lost_models = True
             text = "%s has no model for %d meter(s), such as %r; they start afresh"
             log.warning(text, self._where, len(missing), min(missing))
         if self._unread > 0:

@@ -5,6 +5,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 from metercast.stream.common.errors import InputError
+from metercast.stream.common.notices import Event, Notice
 from metercast.stream.common.settings import Settings
 from metercast.stream.common.weather import Weather
 from metercast.stream.kafka.clients.interface import Admin, Consumer, GroupMember, Partition
@@ -56,13 +57,15 @@ class Restorer:
         # Kafka drops the offsets of a group that stays empty, so the state topic has them too.
         target = max(progress.offset, committed)
         is_new = not (start or target or records.heads or stored.format_1.keys or stored.damage)
-        if stored.is_lost and target > (start.offset if start else 0):
+        if is_lost := stored.is_lost and target > (start.offset if start else 0):
             self._warn_of_loss(partition, place, target)
         replay = yield from self._replay(partition, place, stored, target, start)
         state = replay.state
         self._check_input(partition, state.offset, is_new)
 
         owned = OwnedPartition(state, stored, self.topics, options.snapshot_seconds)
+        if is_lost or stored.damage or replay.has_lost_models:
+            owned.uncommitted.outcomes.append(state.engine.report([], [Notice(Event.STATE_LOST)]))
         if is_new:
             owned.begin()
         else:

@@ -129,3 +129,21 @@ def test_a_silence_on_the_first_day_is_raised_at_once_only_among_punctual_meters
         rows.sort(key=lambda row: max(row[1], MONDAY + 8 * HOUR * (row[0] == "m01")))
     [alert] = run(rows, sites=SITES, emit=Emit.DAY).records("alert")
     assert (alert["type"], at(alert["start"])) == ("silent", MONDAY + hour * HOUR)
+
+
+def test_a_feeder_waits_for_a_member_again_after_its_leap_is_undone():
+    rows = [
+        (m, t + 10 * DAY * (m == "m04" and t - MONDAY in (100 * HOUR, 101 * HOUR)), v)
+        for m, t, v in rows_of(VALUES, HOUR)
+    ]
+    got = run(rows, sites=SITES)
+    assert got.events == ["clock_leapt", "leap_undone"]
+    assert {each["reporting"] for each in got.records("feeder")[110:]} == {5}
+
+
+def test_a_warm_feeder_that_starts_afresh_says_so():
+    rows = rows_of(VALUES, HOUR)
+    rows = [(m, t + 60 * DAY * (200 <= (t - MONDAY) // HOUR < 206), v) for m, t, v in rows]
+    got = run(rows, sites=SITES)
+    assert got.events.count("reset") == 1
+    assert got.records("feeder")[-1]["warming_up"]

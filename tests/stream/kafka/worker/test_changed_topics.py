@@ -167,6 +167,7 @@ def test_a_lost_state_topic_is_reported(group, caplog, is_kept):
     assert caplog.text.count("to offset 45, but topic") == caplog.text.count("are lost") == 1
     assert ("again from offsets 0 to 44" if is_kept else "start afresh") in caplog.text
     assert (group.output() == group.file_run()) == is_kept
+    assert [each.event for one in group.workers for each in one.notices] == ["state_lost"]
 
 
 def test_state_that_was_lost_under_a_running_worker_is_reported(group, caplog):
