@@ -84,13 +84,16 @@ class TimedAdmin(_Replaceable[Admin]):
             return {}
 
     def first_offset(self, partition: Partition) -> int:
-        return self._call(f"look up {partition}", lambda admin: admin.first_offset(partition))
+        found = self._call(f"look up {partition}", lambda admin: admin.first_offset(partition))
+        return _known({partition: found})[partition]
 
     def high_watermark(self, partition: Partition) -> int:
-        return self._call(f"look up {partition}", lambda admin: admin.high_watermark(partition))
+        found = self._call(f"look up {partition}", lambda admin: admin.high_watermark(partition))
+        return _known({partition: found})[partition]
 
     def high_watermarks(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
-        return self._call("find the end of the topic", lambda it: it.high_watermarks(partitions))
+        action = "find the end of the topic"
+        return _known(self._call(action, lambda admin: admin.high_watermarks(partitions)))
 
     def assigned(self, group: str) -> frozenset[Partition] | None:
         return self._call(f"look up group {group}", lambda admin: admin.assigned(group))
@@ -137,7 +140,8 @@ class TimedConsumer(_Replaceable[Consumer]):
         return position
 
     def end_offsets(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
-        return self._call("find the end of the topic", lambda it: it.end_offsets(partitions))
+        action = "find the end of the topic"
+        return _known(self._call(action, lambda consumer: consumer.end_offsets(partitions)))
 
     def _open(self) -> ConnectionThread[Consumer]:
         thread = super()._open()
@@ -233,3 +237,11 @@ class TimedTransactor(TimedProducer[Transactor]):
         self.flush()
         deadline = self._config.commit_deadline
         self._thread.call("commit", deadline, lambda it: it.commit(offsets, fence))
+
+
+def _known(offsets: dict[Partition, int]) -> dict[Partition, int]:
+    """While a leader changes, librdkafka may give a negative offset in place of an error."""
+    for partition, offset in offsets.items():
+        if offset < 0:
+            raise ServiceError(f"the broker does not know the offsets of {partition} at present")
+    return offsets

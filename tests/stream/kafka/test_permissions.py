@@ -9,7 +9,7 @@ from metercast.stream.common.settings import Horizon, Settings
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.source import read_topic
 from metercast.stream.kafka.worker.supervisor import WorkerOptions, run_worker
-from support.broker import consume, create, publish
+from support.broker import admin, consume, create, publish
 from support.command import PATIENCE
 from support.secure_broker import SASL
 
@@ -85,3 +85,15 @@ def test_a_missing_permission_ends_the_run_with_its_cause(source, url, broker, m
 def test_a_reader_needs_no_group(source, url, broker):
     broker.grant([("READ", "TOPIC", url.topic)])
     assert sum(len(batch) for batch in read_topic(source, "UTC", True)) == len(READINGS)
+
+
+def test_a_worker_that_may_not_use_the_list_of_meters_warns_and_goes_on(
+    source, url, broker, caplog
+):
+    """An earlier release did not need that topic, so its users have not permitted it."""
+    with admin(url) as client:
+        client.create_partitions({url.topic: 2})
+    broker.grant(least_permissions(url.topic).values())
+    work(source)
+    assert "will start afresh there" in caplog.text
+    assert {each.key for each in consume(replace(url, topic=f"{url.topic}-out"))} == {b"m"}

@@ -153,3 +153,21 @@ def test_every_message_reaches_the_library_once_and_in_order(library):
     producer.flush()
     assert [call[3] for call in library.opened[-1].calls if call[0] == "send"] == values
     producer.close()
+
+
+def test_a_negative_offset_is_a_failure_that_may_pass(timed, library):
+    library.answers |= dict.fromkeys(["first_offset", "high_watermark"], -1001)
+    library.answers |= {
+        name: {FIRST: 5, SECOND: -1001} for name in ("high_watermarks", "end_offsets")
+    }
+    admin, consumer = timed.admin(), timed.consumer()
+    for ask in (
+        admin.first_offset,
+        admin.high_watermark,
+        admin.high_watermarks,
+        consumer.end_offsets,
+    ):
+        with pytest.raises(ServiceError, match="does not know the offsets"):
+            ask(SECOND)
+    admin.close()
+    consumer.close()
