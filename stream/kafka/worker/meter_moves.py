@@ -9,7 +9,7 @@ model is in exactly one place, and has the readings of both partitions in their 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from metercast.stream.kafka.clients.interface import Consumer, Messages
+from metercast.stream.kafka.clients.interface import Consumer, Messages, Partition
 from metercast.stream.kafka.worker import meter_directory as records
 from metercast.stream.kafka.worker.group_topics import GroupTopics
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
@@ -31,9 +31,7 @@ class _Standing:
     is_ahead: bool = False  # of what has been read of the directory
     waits_at: int | None = None  # the stamp of the reading that waits for a model
     first_stamps: dict[str, int] = field(default_factory=dict)  # of meters not listed yet
-    unproven: dict[str, int] = field(
-        default_factory=dict
-    )  # listed first stamps, which may be wrong
+    unproven: dict[str, int] = field(default_factory=dict)  # listed, but perhaps wrong
 
 
 class MeterMoves:
@@ -110,15 +108,13 @@ class MeterMoves:
             if (holder := receivers.get(name, self._holder(name, time, number))) is not None
         }
         self._withdraw(owned, standing, standing.requests.keys() - holders.keys())
-        if unasked := [
-            n for n, at in holders.items() if at not in (number, standing.requests.get(n))
-        ]:
-            ends = self._consumer.end_offsets(
-                [self._topics.inputs[at] for at in {*holders.values()}]
-            )
-            for name in unasked:
-                holder = standing.requests[name] = holders[name]
+        places = [self._topics.inputs[at] for at in set(holders.values())]
+        ends: dict[Partition, int] = {}
+        for name, holder in holders.items():
+            if holder not in (number, standing.requests.get(name)):
+                ends = ends or self._consumer.end_offsets(places)
                 request = Request(holder, ends[self._topics.inputs[holder]], strangers[name][1])
+                standing.requests[name] = holder
                 self._write(owned, standing, records.request_record(number, name, request))
         standing.first_stamps = {name: time for name, (_, time) in strangers.items()}
         if not holders:
