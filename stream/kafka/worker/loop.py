@@ -283,8 +283,9 @@ class Worker:
         if not (work := [owned for owned in self._live.values() if owned.uncommitted]):
             return 0
         try:
-            # A meter that looks new may have come from another partition.
-            if any(owned.uncommitted.has_new_meters for owned in work):
+            # A meter that looks new or moved may have come because partitions were added. Its
+            # model must then stay in the state, where `--carry-over` looks for it.
+            if any(each.uncommitted.has_new_meters or each.uncommitted.directory for each in work):
                 self._check_input(self._admin)
             # A reader goes on at its offset in a topic that is made anew.
             elif any(owned.state.offset != owned.committed_offset for owned in work):

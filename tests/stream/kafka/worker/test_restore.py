@@ -98,7 +98,9 @@ def test_only_input_that_was_not_read_must_be_kept(group, monkeypatch, caplog):
     assert "offsets 180 to 188 have expired" in caplog.text
 
 
-def test_added_partitions_stop_the_work_until_the_models_are_carried_over(group):
+def test_added_partitions_stop_the_work_until_the_models_are_carried_over(group, monkeypatch):
+    # The readings then show the change before the regular look at the input does.
+    monkeypatch.setattr("metercast.stream.kafka.worker.end_watcher.LOOK_SECONDS", 5.0)
     group.create(2)
     group.feed_by_key(0, 10)
     worker = group.start()
