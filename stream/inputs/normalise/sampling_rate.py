@@ -6,6 +6,8 @@ A meter that is known to upload out of order waits for the whole upload.
 
 The spacing is only the length of a row, which power, totals and end stamps need in order to become
 readings. Whether a model changes its interval is decided by the engine, from those readings.
+A longer spacing makes their values grow, which the engine takes for proof. If lost rows can explain
+that spacing, its rows therefore wait until it has lasted a day.
 """
 
 from bisect import bisect_left, bisect_right
@@ -44,6 +46,7 @@ class SamplingRate(Struct, omit_defaults=True):
     overtaken: int = 0  # rows in a row; it stays at _BULK once it is there
     in_order: int = 0  # waiting rows that came one after another
     far_behind: int = 0  # rows in a row that were too late to be used
+    proposed: int = 0  # another spacing that the waiting rows show, until it has lasted
 
     @property
     def is_counting_late_rows(self) -> bool:
@@ -97,11 +100,13 @@ class SamplingRate(Struct, omit_defaults=True):
         if self.far_behind <= _BULK:
             return False
         self.spacing, self.even, self.last, self.far_behind, self.in_order = 0, True, 0, 0, 0
+        self.proposed = 0
         return True
 
     def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
         if not (self.spacing or self._find_spacing(True)):
             self.spacing = interval
+        self.spacing = self.proposed or self.spacing
         if self.spacing:
             return self._release(len(self.waiting), refuse)
         while self.waiting:
@@ -148,7 +153,9 @@ class SamplingRate(Struct, omit_defaults=True):
         ready = max([ready, *(k + 2 for k, gap in enumerate(gaps) if self._follows(gap))])
         if ready:
             return ready
-        return len(waiting) if self._changes_spacing(gaps) else int(len(waiting) >= MOST_WAITING)
+        if self._changes_spacing(gaps):
+            return len(waiting)
+        return int(len(waiting) >= MOST_WAITING and not self.proposed)
 
     def _ready_of_upload(self, arrived: int) -> int:
         """How many can go, if the rows up to a day before the newest one may be still to come."""
@@ -158,8 +165,10 @@ class SamplingRate(Struct, omit_defaults=True):
             is_whole_day = len(times) >= MOST_WAITING and len(times) * min(gaps) >= DAY
             if not ((is_whole_day or newest - times[0] >= DAY) and self._find_spacing(True)):
                 return 0
-        elif gaps and not any(map(self._follows, gaps)) and self._changes_spacing(gaps):
-            return len(times)
+        elif any(map(self._follows, gaps)):
+            self.proposed = 0
+        elif gaps:
+            self._changes_spacing(gaps)
         for ready, (before, time) in enumerate(pairwise([self.last, *times])):
             is_given_up = time - self.spacing <= newest - DAY
             if before and not (self._follows(time - before) or is_given_up):
@@ -170,14 +179,19 @@ class SamplingRate(Struct, omit_defaults=True):
         spacing = nominal_spacing(gaps[-1])
         needed = _FINER if spacing < self.spacing else MOST_WAITING
         steady = all(is_one_step(gap, spacing) for gap in gaps[1 - needed :])
-        if changes := len(self.waiting) >= needed and steady and spacing <= DAY:
-            self.spacing, self.even = spacing, True
-        return changes
+        if len(self.waiting) >= needed and steady and spacing <= DAY:
+            self.proposed = spacing
+        is_regular = self.even and self.spacing >= SHORTEST_INTERVAL
+        may_be_losses = is_regular and self.proposed % self.spacing == 0
+        if not self.proposed or (may_be_losses and len(self.waiting) * self.proposed < DAY):
+            return False
+        self.spacing, self.even, self.proposed = self.proposed, True, 0
+        return True
 
     def _release(self, count: int, refuse: Refuse) -> list[SampleRow]:
         ready = []
         for _ in range(count):
-            row = self.waiting.pop(0)
+            row, self.proposed = self.waiting.pop(0), 0
             if row.time - self.last > PLAUSIBLE_SILENCE:
                 following = self.waiting[0].time - row.time if self.waiting else None
                 if following > PLAUSIBLE_SILENCE if following else self.last:

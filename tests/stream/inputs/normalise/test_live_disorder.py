@@ -65,3 +65,29 @@ def test_a_register_that_uploads_two_days_newest_first_loses_few_rows():
     found, _ = mean(sorted(rows, key=lambda row: (row[0] // (2 * DAY), -row[0])))
     assert set(found) <= set(mean(rows)[0])
     assert len(found) > 0.9 * len(rows)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("order", [list, reversed, shuffled(0)])
+@pytest.mark.parametrize(("first", "losses"), [(127, 12), (127, 13), (120, 12), (101, 21)])
+def test_losing_every_other_row_changes_no_other_reading(kind, order, first, losses):
+    rows, lost = rows_for(kind), range(first, first + 2 * losses, 2)
+    arrived = [row for row in uploaded(rows, order) if row[0] // STEP not in lost]
+    found, clean = mean(arrived, size=7, **kind)[0], mean(rows, **kind)[0]
+    assert set(found) <= set(clean)
+    assert len(found) >= len(clean) - losses * (2 if kind["values"] == "register" else 1)
+
+
+@pytest.mark.parametrize("hours", [12, 23, 72])
+@pytest.mark.parametrize("lost", [None, 15])
+def test_a_longer_spacing_that_lasts_or_ends_the_input_holds_from_its_first_row(hours, lost):
+    hourly = [(2 * DAY + 3600 * k, POWER[k]) for k in range(hours + 1) if k != lost]
+    rows = rows_for(KINDS[1])[:96] + hourly
+    assert mean(rows, "power", size=7)[0][97:] == hourly[1:]
+
+
+@pytest.mark.parametrize("step", [900, 3600])
+def test_uploads_newest_first_stay_in_order_through_a_change_of_spacing(step):
+    later = [(3 * DAY + step * k, POWER[k]) for k in range(3 * DAY // step)]
+    rows = sorted(rows_for(KINDS[1])[:144] + later, key=lambda row: (row[0] // DAY, -row[0]))
+    assert mean(rows, "power")[0][144:] == [(t, pytest.approx(v * step / 3600)) for t, v in later]
