@@ -79,13 +79,15 @@ def is_known(model: Model, position: int, value: float, censored: bool) -> bool:
 
 
 @inner
-def carry_over(old: Model, new: Model, factor: float, since: int, work: np.ndarray) -> None:
-    """Teach a model the part of another's history that is new to it, at its own interval.
+def carry_over(
+    old: Model, new: Model, first: int, factor: float, since: int, work: np.ndarray
+) -> None:
+    """Teach a model another's history at its own interval, from its own position `first` on.
 
     Values are multiplied by `factor`, but those from position `since` on are of the new interval.
     """
     old_period, new_period = old.state.period, new.state.period
-    first = max((old.state.today - COLUMNS + 1) * new_period, new.state.last + 1)
+    first = max((old.state.today - COLUMNS + 1) * new_period, first)
     for position in range(first, ((old.state.last + 1) * new_period - 1) // old_period + 1):
         total, count, censored = 0.0, 0, False
         start = position * old_period // new_period

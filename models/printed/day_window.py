@@ -115,14 +115,13 @@ def store(window: DayWindow, position: int, value: float, censored: bool) -> boo
 
 
 @inner
-def resample(old: DayWindow, new: DayWindow, factor: float, since: int) -> None:
-    """Give a window those readings of another that are new to it, at its own interval.
+def resample(old: DayWindow, new: DayWindow, first: int, factor: float, since: int) -> None:
+    """Give a window another's readings at its own interval, from its own position `first` on.
 
     Values are multiplied by `factor`, but those from position `since` on are of the new interval.
     """
     old_period, new_period = old.state.period, new.state.period
-    first = max(old.state.today - WINDOW_DAYS + 1, old.state.first_day) * new_period
-    first = max(first, new.state.last + 1)
+    first = max(max(old.state.today - WINDOW_DAYS + 1, old.state.first_day) * new_period, first)
     for position in range(first, ((old.state.last + 1) * new_period - 1) // old_period + 1):
         total, count, censored = 0.0, 0, False
         start = position * old_period // new_period

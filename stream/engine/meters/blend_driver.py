@@ -149,7 +149,8 @@ def _start(action: Any, entry: Any, environment: Environment, scratch: np.ndarra
         old = open_model(entry.address, environment.holidays)
         new = open_model(action.where, environment.holidays)
         since = to_wall(environment.zone, action.as_of) * old.state.period // DAY
-        carry_over(old, new, action.value, since, scratch)
+        first = to_wall(environment.zone, action.end) * new.state.period // DAY
+        carry_over(old, new, first, action.value, since, scratch)
     entry.address = action.where
 
 

@@ -64,19 +64,21 @@ def longer_interval(grid: Any) -> int:
 @inner
 def change_interval(plan: Plan, grid: Any, reading: Any, time: int, step: int) -> None:
     """Give the meter a model for a new interval, on a grid whose first point is `time`."""
-    kind, factor = START, step / grid.step
+    kind, factor, first = START, step / grid.step, 0
     is_after_gaps = step == grid.gap and step > grid.step
     if not is_confirmed(grid):  # the old interval was only a wrong guess
         factor, grid.confirmations = 1.0, 0
     elif grid.trial == trial.NEW_INTERVAL and step == grid.former_step:
         kind, factor, grid.trial = RESTORE, 1 / grid.trial_factor, trial.NONE
+        # The former model has learned the evidence for the change, at the wrong scale.
+        first = grid.converted_to if factor != 1 else grid.former_last + step
         _announce(plan, INTERVAL_UNDONE, grid, reading, step, factor)
     else:
         factor = 1.0 if is_after_gaps and not _values_have_grown(grid) else factor
         trial.begin_new_interval(plan, grid, reading, time, factor)
         _announce(plan, INTERVAL_CHANGED, grid, reading, step, factor)
     action = add(plan, kind, reading, time, step)
-    action.value, action.steps = factor, is_confirmed(grid)
+    action.value, action.steps, action.end = factor, is_confirmed(grid), first
     # The reading before a gap of the new length is already of the new interval.
     action.as_of = grid.gaps_since if is_after_gaps else time - step * (time - grid.last == step)
     if factor != 1:

@@ -144,9 +144,10 @@ def _execute(
 def _start(action: Any, entry: Any, zone: np.ndarray) -> None:
     """Switch to the meter's new buffer, and fill it from the old one if there is any."""
     if entry.address and action.value:
-        old = open_window(entry.address)
+        old, new = open_window(entry.address), open_window(action.where)
         since = to_wall(zone, action.as_of) * old.state.period // DAY
-        resample(old, open_window(action.where), action.value, since)
+        first = to_wall(zone, action.end) * new.state.period // DAY
+        resample(old, new, first, action.value, since)
     entry.address = action.where
 
 

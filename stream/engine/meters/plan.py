@@ -22,7 +22,8 @@ READING = np.dtype(
 
 # The kinds of action:
 # - START gives a meter a model for a new interval. Its `value` scales the old history; 0 drops it.
-#   With `steps`, the new model also takes over what the old one has learned.
+#   The history is taken from the time `end` on. With `steps`, the new model also takes over what
+#   the old one has learned.
 # - LEARN teaches the model its newest reading, and REVISE an earlier one. A LEARN with `steps`
 #   is one of several readings that were held back after a leap.
 # - PREDICT forecasts the steps of a `load` record.

@@ -22,8 +22,8 @@ def medians(outcome):
     return np.array(outcome.records()[-1]["quantiles"]["0.5"])
 
 
-def engine_after(rows):
-    engine = Engine(Settings(emit=Emit.LAST))
+def engine_after(rows, model=ModelName.BLEND):
+    engine = Engine(Settings(emit=Emit.LAST, model=model))
     list(engine.process(batch(rows)))
     return engine
 
@@ -81,6 +81,19 @@ def test_a_change_that_does_not_last_gives_the_old_model_back(other, model):
     assert np.abs(medians(outcome) - medians(clean)).mean() < 0.04
     histories = [engine_after(each).models.history(0).values for each in (rows, part(1800, 0, 26))]
     np.testing.assert_array_equal(histories[0][:, 7:], histories[1][:, 7:])
+
+
+@pytest.mark.parametrize("model", list(ModelName))
+@pytest.mark.parametrize("other", [900, HOUR])
+@pytest.mark.parametrize("day", [20, 20.75])
+def test_an_undone_change_leaves_no_reading_at_the_wrong_scale(other, model, day):
+    """That includes the readings that the old model learned while they were still evidence."""
+    changed = part(1800, 0, day) + part(other, day, 23) + part(1800, 23, 26)
+    got, clean = (
+        engine_after(rows, model).models.history(0).values[:, 1:10].reshape(24, 2, -1).sum(axis=1)
+        for rows in (changed, part(1800, 0, 26))
+    )
+    np.testing.assert_allclose(got, clean, rtol=1e-5)
 
 
 def test_days_of_longer_gaps_are_a_change_that_scales_nothing_and_can_always_be_undone():
