@@ -22,9 +22,10 @@ _WEATHER = (
     *("fast_temperature", "slow_temperature", "spell_temperature", "recent_irradiance"),
     *("outlook_share", "sensitivity", "curves", "sun_curves"),
 )
-# The rows of `Model.slots` that are not in the unit of a reading.
-_UNSCALED_SLOTS = np.r_[layout.SEEN : layout.SUN_SPREAD, layout.JUMPS : layout.USUAL_EFFECTS]
-# The rows of `Model.hours` that are: the intercepts, the slopes and the response's cross moments.
+# The rows of `Model.slots` that are not in the unit of a reading, and those that follow the step.
+_UNSCALED_SLOTS = slice(layout.SEEN, layout.SUN_SPREAD)
+_RELEARNED_SLOTS = slice(layout.JUMPS, layout.USUAL_EFFECTS)
+# The rows of `Model.hours` in that unit: the intercepts, the slopes and the load's cross moments.
 _SCALED_HOURS = np.r_[
     layout.INTERCEPTS : layout.TERM_MEANS,
     layout.WEATHER_MOMENTS + triangle(WEATHER_TERMS - 1) + np.arange(WEATHER_TERMS),
@@ -41,7 +42,7 @@ def take_over_learning(old: np.ndarray, new: np.ndarray, factor: float) -> None:
 
     slots = _resampled(before["slots"], int(header(new)["period"])) * factor
     slots[_UNSCALED_SLOTS] /= factor
-    slots[layout.JUMPS : layout.USUAL_EFFECTS] = after["slots"][layout.JUMPS : layout.USUAL_EFFECTS]
+    slots[_RELEARNED_SLOTS] = after["slots"][_RELEARNED_SLOTS]
     after["slots"][:] = slots
 
     hours = after["hours"].shape[1]

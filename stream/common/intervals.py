@@ -10,7 +10,10 @@ HOUR = 3600
 USUAL_INTERVALS = (60, 120, 300, 600, 900, 1200, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, DAY)
 
 # The equal gaps in a row that a change of interval needs. Lost readings can make long gaps.
-GAPS_OF_A_SHORTER_INTERVAL, GAPS_OF_A_LONGER_INTERVAL = 3, 12
+FEWEST_EQUAL_GAPS, GAPS_OF_A_LONGER_INTERVAL = 3, 12
+READINGS_OF_A_GRID = FEWEST_EQUAL_GAPS + 1  # by which a shorter interval or a far leap is judged
+OVERTAKEN_IN_BULK = 3  # late readings together, which show that a meter uploads out of order
+MOST_READINGS_A_DAY = (DAY + HOUR) // SHORTEST_INTERVAL
 PLAUSIBLE_SILENCE = 31 * DAY  # believed even when no later reading bears it out
 
 _LARGEST_TOLERANCE = 300

@@ -13,7 +13,8 @@ from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
 from metercast.stream.kafka.clients.selection import client_for
-from metercast.stream.kafka.source import MessageReader, wait_for_schemas
+from metercast.stream.kafka.input_stage import InputStage
+from metercast.stream.kafka.source import wait_for_schemas
 from metercast.stream.kafka.url import KafkaUrl
 
 POLL_SECONDS = 0.1
@@ -69,7 +70,7 @@ def follow(
     stopping: threading.Event,
 ) -> None:
     """Collect until `stopping` is set. Once connected, it waits out an outage."""
-    reader = MessageReader(options)
+    reader = InputStage(options)
     with ExitStack() as stack:
         tails = [_Tail(url, backlog, stack) for url in (forecasts, readings) if url]
         next_look, up = 0.0, True
@@ -88,7 +89,7 @@ def follow(
                     for _ in wait_for_schemas(reader.decoder, messages, math.inf):
                         if stopping.is_set():
                             return
-                    for batch in reader.read(messages):
+                    for batch in reader.read_all(messages):
                         collector.take_readings(batch)
                     for key, mark in zip(messages.keys, messages.marks, strict=True):
                         if mark == FORGET and key:

@@ -126,7 +126,7 @@ class Engine:
         for planned in self._planner.for_latest_forecasts(horizon or self.settings.horizon):
             yield self._execute(planned)
         if self.feeder_set:
-            yield self._from_feeders(self.feeder_set.forecast(self._environment(), horizon), [])
+            yield self.report(self.feeder_set.forecast(self._environment(), horizon))
 
     def tick(self, now: int) -> Iterator[Result]:
         """Write what `--deadline` makes due, given that all readings sent before `now` are in.
@@ -140,7 +140,7 @@ class Engine:
         for planned in self._planner.for_deadline(now - self.settings.deadline):
             yield self._execute(planned)
         if self.feeder_set and (changes := self.feeder_set.tick(now, self._environment())):
-            yield self._from_feeders(*changes)
+            yield self.report(*changes)
 
     def finish(self, for_good: bool = True) -> Iterator[Result]:
         """End the input, and make the forecasts of `--emit last`.
@@ -153,7 +153,7 @@ class Engine:
             return
         for name in sorted(self.feeder_set.feeders):
             records, status = self.feeder_set.finish(name, for_good, self._environment())
-            yield self._from_feeders(records, [status])
+            yield self.report(records, [status])
 
     def forget(self, name: str) -> bool:
         """Drop all that is known of a meter, between batches. False if there is nothing."""
@@ -184,9 +184,20 @@ class Engine:
         step = int(self.meter_index.grids[slot]["step"])
         self.models.continue_earlier(slot, step, earlier, self._environment())
 
-    def report(self, records: Sequence[FeederRecord], notices: Sequence[Notice] = ()) -> Result:
+    def report(
+        self,
+        records: Sequence[FeederRecord] = (),
+        statuses: Sequence[Status] = (),
+        notices: Sequence[Notice] = (),
+    ) -> Result:
         """A result of something that no reading has set off."""
-        return replace(self._from_feeders(list(records), []), notices=list(notices))
+        return replace(
+            self._execute(self._planner.empty()),
+            feeder_records=list(records),
+            feeder_record_places=[0] * len(records),
+            feeders=list(statuses),
+            notices=list(notices),
+        )
 
     def resume(self) -> None:
         """Call this once the meter index and the eviction timer have been restored."""
@@ -251,7 +262,7 @@ class Engine:
             yield self._execute(planned)
         if self.feeder_set:
             names = [self.meter_index.names[slot] for slot in slots]
-            yield self._from_feeders(self.feeder_set.retire(names), [])
+            yield self.report(self.feeder_set.retire(names))
         self._free(slots)
         self.evictions += len(slots)
 
@@ -263,13 +274,6 @@ class Engine:
         self._freed.update(slots)
         if self.eviction:
             self.eviction.drop(slots)
-
-    def _from_feeders(self, records: list[FeederRecord], statuses: list[Status]) -> Result:
-        """A result that holds nothing of the meters."""
-        empty = self._execute(self._planner.empty())
-        return replace(
-            empty, feeder_records=records, feeder_record_places=[0] * len(records), feeders=statuses
-        )
 
     def _environment(self) -> Environment:
         return Environment.of(self._planner.zone, self.holidays.table, self.weather)

@@ -1,16 +1,13 @@
 """What the marks of a message say about how to read it."""
 
 import logging
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
 
 import numpy as np
 
-from metercast.stream.common.readings import Origin, Readings
-from metercast.stream.inputs.messages.json_objects import decode_messages
 from metercast.stream.inputs.normalise import normaliser
-from metercast.stream.inputs.normalise.names import with_plain_names
 from metercast.stream.inputs.parsing.read_options import ReadOptions, Stamps, Unit, Values
 from metercast.stream.inputs.parsing.samples import Samples
 from metercast.stream.kafka.clients.interface import (
@@ -52,7 +49,7 @@ def marks_for(samples: Samples, options: ReadOptions) -> list[bytes]:
 
 
 def is_plain(mark: bytes, options: ReadOptions) -> bool:
-    """Whether to read the message with `read_plain`, in place of the options and the normaliser.
+    """Whether to take the message as `PLAIN`, so that the options and the normaliser stay out.
 
     What `feed` has left open is converted by a reader whose options can apply to it.
     """
@@ -76,10 +73,3 @@ def _say_assumption(plain: bool) -> None:
         "and --unit to settle that",
         taken,
     )
-
-
-def read_plain(messages: Messages, stored_names: Container[str] = ()) -> Readings:
-    """Read kWh per interval, stamped with its start, from JSON with the default fields."""
-    origin = Origin(str(messages.partition), "offset")
-    rows = decode_messages(origin, messages.values, messages.offsets, "UTC")
-    return with_plain_names(rows, stored_names)

@@ -12,15 +12,13 @@ from math import inf
 from metercast.stream.common.errors import InputError, ServiceError
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.messages.wire_format import TopicDecoder
-from metercast.stream.inputs.normalise.normaliser import Normaliser, as_samples
-from metercast.stream.inputs.parsing.local_clock import LocalClock
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.catch_up import CatchUpCheck
 from metercast.stream.kafka.clients.failures import Permanent
 from metercast.stream.kafka.clients.interface import Admin, Client, Consumer, Messages, Partition
 from metercast.stream.kafka.clients.selection import client_for
-from metercast.stream.kafka.marks import by_mark, is_plain, read_plain
+from metercast.stream.kafka.input_stage import InputStage
 from metercast.stream.kafka.partition_watcher import PartitionWatcher
 from metercast.stream.kafka.url import KafkaUrl
 
@@ -31,25 +29,6 @@ STALL_SECONDS = 20.0  # without progress, before a run that should end gives up
 log = logging.getLogger(__name__)
 
 
-class MessageReader:
-    """Turns a topic's messages into readings, outside a group."""
-
-    def __init__(self, options: ReadOptions) -> None:
-        self.decoder, self.normaliser = TopicDecoder(options), Normaliser(options)
-        self._options, self._clock = options, LocalClock(options.zone)
-
-    def read(self, messages: Messages) -> Iterator[Readings]:
-        origin = Origin(str(messages.partition), "offset")
-        for mark, part in by_mark(messages):
-            if is_plain(mark, self._options):
-                yield read_plain(part)
-            else:
-                rows = self.decoder.decode(
-                    origin, part.keys, part.values, part.offsets, self._clock
-                )
-                yield self.normaliser.take(as_samples(rows, self._options))
-
-
 def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> Iterator[Readings]:
     """Committed readings of every partition from its earliest offset, one partition a batch.
 
@@ -58,7 +37,7 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
     will do as `options`.
     """
     options = ReadOptions(options) if isinstance(options, str) else options
-    client, reader = client_for(url), MessageReader(options)
+    client, reader = client_for(url), InputStage(options)
     idle = no_readings(Origin(url.topic, "offset"))
     with closing(client.consumer()) as consumer, closing(client.admin()) as admin:
         check, assigned = CatchUpCheck(admin, consumer), list[Partition]()
@@ -72,13 +51,13 @@ def read_topic(url: KafkaUrl, options: ReadOptions | str, stop_at_end: bool) -> 
                 patience = STALL_SECONDS if stop_at_end else inf
                 for _ in wait_for_schemas(reader.decoder, messages, patience):
                     yield replace(idle, caught_up_at=lambda: 0)
-                *earlier, batch = reader.read(messages)
+                *earlier, batch = reader.read_all(messages)
                 yield from (replace(each, caught_up_at=lambda: 0) for each in earlier)
                 is_last = messages is polled[-1]  # the consumer's position is past the whole poll
                 yield replace(batch, caught_up_at=caught_up_at if is_last else lambda: 0)
             if not polled:
                 yield replace(idle, caught_up_at=caught_up_at)
-    yield from reader.normaliser.finish()
+    yield from reader.finish()
 
 
 def wait_for_schemas(decoder: TopicDecoder, messages: Messages, seconds: float) -> Iterator[None]:

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from metercast.models.compiling.jit import inner
-from metercast.stream.common.intervals import GAPS_OF_A_SHORTER_INTERVAL
+from metercast.stream.common.intervals import READINGS_OF_A_GRID
 from metercast.stream.common.settings import DAY
 from metercast.stream.engine.feeders.feeder_tables import LATENESS_CLASSES, FeederTables
 
@@ -61,7 +61,7 @@ def _is_overtaken(feeder: FeederTables, start: float, length: float) -> bool:
     furthest = 0.0
     for index in range(len(feeder.members)):
         furthest = max(furthest, feeder.members[index].reach)
-    return furthest - start >= (GAPS_OF_A_SHORTER_INTERVAL + 1) * length
+    return furthest - start >= READINGS_OF_A_GRID * length
 
 
 @inner

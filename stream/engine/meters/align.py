@@ -10,7 +10,7 @@ import numpy as np
 
 from metercast.models.compiling.jit import compiled, inner
 from metercast.models.load.layout import WARM_UP_DAYS
-from metercast.stream.common.intervals import GAPS_OF_A_SHORTER_INTERVAL, PLAUSIBLE_SILENCE
+from metercast.stream.common.intervals import PLAUSIBLE_SILENCE, READINGS_OF_A_GRID
 from metercast.stream.common.settings import DAY
 from metercast.stream.engine.meters import arrival_order as order
 from metercast.stream.engine.meters import held_readings as held
@@ -66,7 +66,6 @@ from metercast.stream.engine.meters.schedule import (
 )
 
 MOST_ACTIONS = 2 * (4 * CATCH_UP_DAYS + 30)  # that the judgement of one reading can set off
-_EVIDENCE = GAPS_OF_A_SHORTER_INTERVAL + 1  # readings by which a grid or a far leap is judged
 
 
 @compiled
@@ -201,7 +200,7 @@ def _gives_up_clock(plan: Plan, grid: Any, reading: Any) -> bool:
         return False
     is_young = grid.confirmations < min(grid.refused, WARM_UP_DAYS * DAY // grid.step)
     is_ahead = 0 < plan.rules.latest < grid.last and grid.refused >= order.readings_a_day(grid)
-    if not (is_young and grid.refused >= _EVIDENCE) and not is_ahead:
+    if not (is_young and grid.refused >= READINGS_OF_A_GRID) and not is_ahead:
         return False
     add(plan, RESET, reading, reading.time, grid.step).end = grid.last
     trial.start_afresh(plan, grid, reading)
@@ -281,7 +280,7 @@ def _judge_oldest(plan: Plan, grid: Any, ending: bool) -> bool:
 @inner
 def _has_lasted_a_day(plan: Plan, grid: Any) -> bool:
     seconds = plan.held[grid.newest[WAITING]].time - plan.held[grid.oldest[WAITING]].time
-    return seconds >= DAY and grid.held[WAITING] >= _EVIDENCE
+    return seconds >= DAY and grid.held[WAITING] >= READINGS_OF_A_GRID
 
 
 @inner
@@ -308,11 +307,11 @@ def _judge_first(plan: Plan, grid: Any, ending: bool) -> bool:
     reading = later = pool[grid.oldest[WAITING]]
     if grid.patience and not step:
         step = order.usual_gap(plan, grid)[0]
-    while not step and later.next and seen < _EVIDENCE:
+    while not step and later.next and seen < READINGS_OF_A_GRID:
         step = interval_of(pool[later.next].time - later.time)
         later, seen = pool[later.next], seen + 1
     if not step:
-        return (ending or seen == _EVIDENCE) and _refuse_oldest(plan, NO_INTERVAL, grid)
+        return (ending or seen == READINGS_OF_A_GRID) and _refuse_oldest(plan, NO_INTERVAL, grid)
     if grid.patience and seen == 1 and later.next:
         later = pool[later.next]
     if later.time - reading.time > PLAUSIBLE_SILENCE:
@@ -320,7 +319,7 @@ def _judge_first(plan: Plan, grid: Any, ending: bool) -> bool:
     time, grid.step = first_point(reading.time, step), step
     add(plan, START, reading, time, step).value = 0
     begin_schedule(plan, grid, time)
-    trial.begin_first_readings(plan, grid, time)
+    trial.begin_first_readings(grid, time)
     if plan.rules.interval:
         return _accept(plan, grid, time, step)
     # No forecast yet: its step would come from a reading in its future.
@@ -340,12 +339,12 @@ def _judge_off_grid(plan: Plan, grid: Any, ending: bool) -> bool:
     is_finer = not is_confirmed(grid) and step > 0 and grid.step % step == 0
     if plan.rules.interval or not is_finer:
         step = plan.rules.interval
-        for _ in range(min(grid.held[WAITING], _EVIDENCE) - 1):
+        for _ in range(min(grid.held[WAITING], READINGS_OF_A_GRID) - 1):
             gap = interval_of(pool[later.next].time - later.time)
             if not gap or (step and gap != step):
                 return _refuse_oldest(plan, OFF_GRID, grid)
             step, later = gap, pool[later.next]
-        if grid.held[WAITING] < _EVIDENCE:
+        if grid.held[WAITING] < READINGS_OF_A_GRID:
             return ending and _refuse_oldest(plan, OFF_GRID, grid)
     grid.equal_gaps = 0
     return _accept(plan, grid, first_point(reading.time, step), step)
@@ -382,8 +381,8 @@ def _accept(plan: Plan, grid: Any, time: int, step: int) -> bool:
 
 @inner
 def _was_held_after_leap(grid: Any) -> bool:
-    is_far = grid.trial_start - grid.former_last > trial.LONGEST_LEAP
-    return grid.trial == trial.LEAP and grid.held[WAITING] > 1 and (is_far or grid.patience > 0)
+    has_waited = trial.is_far(grid) or grid.patience > 0
+    return grid.trial == trial.LEAP and grid.held[WAITING] > 1 and has_waited
 
 
 @inner

@@ -18,7 +18,8 @@ import numpy as np
 from metercast.models.compiling.arrays import move, scratch
 from metercast.models.compiling.jit import inner
 from metercast.models.load.day_errors import sort_small
-from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
+from metercast.stream.common.intervals import MOST_READINGS_A_DAY, OVERTAKEN_IN_BULK
+from metercast.stream.common.settings import DAY
 from metercast.stream.common.zones import HOUR, from_wall, to_wall
 from metercast.stream.engine.meters.grid_points import interval_of, is_one_step, longest_gap
 from metercast.stream.engine.meters.meter_grid import (
@@ -30,12 +31,10 @@ from metercast.stream.engine.meters.meter_grid import (
 from metercast.stream.engine.meters.plan import Plan
 
 _LEAST_PATIENCE = 4  # arrivals in order
-_BULK = 3  # late readings in one stretch of gaps
 _STEADY_STEPS = 4  # without a gap, after which a new stretch of gaps begins
 _MOST_UPLOAD_DAYS = 7
 _PAST_DAYS = COUNTED_DAYS - 1
 _USUAL_PERIOD = 48  # readings a day, for a meter whose interval is not known yet
-_MOST_A_DAY = (DAY + HOUR) // SHORTEST_INTERVAL
 _EQUAL_GAPS = 11  # that show the interval of first readings which are out of order
 
 
@@ -98,7 +97,7 @@ def note_late(grid: Any, time: int) -> None:
     days = (grid.last - time + DAY - 2 * HOUR) // DAY
     # A gap that is filled long after the meter has gone on is not worth waiting for.
     is_soon = 2 * grid.in_order <= readings_a_day(grid) and days <= _MOST_UPLOAD_DAYS
-    if is_soon and grid.filled >= max(_BULK, grid.in_order):
+    if is_soon and grid.filled >= max(OVERTAKEN_IN_BULK, grid.in_order):
         grid.patience = max(grid.patience, grid.in_order + _LEAST_PATIENCE)
         grid.upload_days = max(grid.upload_days, days)
 
@@ -166,7 +165,7 @@ def usual_gap(plan: Plan, grid: Any) -> tuple[int, int]:
 @inner
 def _shows_interval(plan: Plan, grid: Any, seconds: int, count: int) -> bool:
     """Whether `count` first readings, so many seconds apart, are a day with a clear interval."""
-    if count >= _MOST_A_DAY or seconds > _MOST_UPLOAD_DAYS * DAY:
+    if count >= MOST_READINGS_A_DAY or seconds > _MOST_UPLOAD_DAYS * DAY:
         return True
     step, gaps = usual_gap(plan, grid)
     return gaps >= _EQUAL_GAPS and (seconds >= DAY or count * step >= DAY)

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from metercast.models.compiling.jit import inner
-from metercast.stream.common.intervals import GAPS_OF_A_LONGER_INTERVAL, GAPS_OF_A_SHORTER_INTERVAL
+from metercast.stream.common.intervals import FEWEST_EQUAL_GAPS, GAPS_OF_A_LONGER_INTERVAL
 from metercast.stream.common.settings import DAY
 from metercast.stream.engine.meters import trial
 from metercast.stream.engine.meters.grid_points import interval_of
@@ -57,7 +57,7 @@ def longer_interval(grid: Any) -> int:
     if grid.equal_gaps >= GAPS_OF_A_LONGER_INTERVAL:
         is_proven = not is_confirmed(grid) or seconds >= _DAYS_WITHOUT_GROWTH * DAY
         return grid.gap if is_proven or _values_have_grown(grid) else 0
-    is_enough = grid.equal_gaps >= GAPS_OF_A_SHORTER_INTERVAL and (seconds >= DAY or is_return)
+    is_enough = grid.equal_gaps >= FEWEST_EQUAL_GAPS and (seconds >= DAY or is_return)
     return grid.gap if is_enough and is_confirmed(grid) and _values_have_grown(grid) else 0
 
 

@@ -59,11 +59,16 @@ class ModelStore:
         self._scores_days = Daily.ENERGY in settings.daily or Daily.TROUGH in settings.daily
         self.formers: dict[int, FormerModel] = {}
         self._buffers: dict[int, np.ndarray] = {}
+        self._buffer_bytes = 0
         self._entries = np.zeros(0, ENTRY)
         self._day_errors = np.zeros(0, DAY_ERRORS)
         self._periods: set[int] = set()  # of all the buffers so far
         self._most_steps = 0  # of the forecasts so far
         self._workspaces: list[Workspace] = []
+
+    @property
+    def nbytes(self) -> int:
+        return self._buffer_bytes + sum(len(each.compressed) for each in self.formers.values())
 
     def admit(self, meter: int, region: int) -> None:
         """Make room for a meter. Its first START action gives it a model."""
@@ -95,7 +100,7 @@ class ModelStore:
     def release(self, meter: int) -> None:
         """Leave a meter without a model."""
         self._entries[meter]["address"] = self._day_errors[meter] = 0
-        self._buffers.pop(meter, None)
+        self._buffer_bytes -= len(self._buffers.pop(meter, ()))
         self.formers.pop(meter, None)
 
     def execute(
@@ -182,6 +187,7 @@ class ModelStore:
         share_out(work, threads)
 
     def _hold(self, meter: int, period: int, buffer: np.ndarray) -> None:
+        self._buffer_bytes += len(buffer) - len(self._buffers.get(meter, ()))
         self._buffers[meter] = buffer
         if period not in self._periods:
             self._periods.add(period)

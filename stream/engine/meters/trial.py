@@ -44,7 +44,7 @@ _NEVER = 2**62
 
 
 @inner
-def begin_first_readings(plan: Plan, grid: Any, time: int) -> None:
+def begin_first_readings(grid: Any, time: int) -> None:
     grid.trial, grid.trial_start, grid.trial_end = FIRST_READINGS, time, _NEVER
     grid.former_step = grid.former_last = grid.former_confirmations = 0
 
@@ -152,10 +152,15 @@ def settle_doubted(plan: Plan, grid: Any) -> None:
 
 
 @inner
+def is_far(grid: Any) -> bool:
+    """Whether the leap that is on trial is longer than LONGEST_LEAP."""
+    return grid.trial_start - grid.former_last > LONGEST_LEAP
+
+
+@inner
 def _is_doubtful(grid: Any) -> bool:
     """Whether a leap is so recent or so far that any reading in its silence speaks against it."""
-    is_recent = grid.trial_seconds < longest_gap(grid.step)
-    return is_recent or grid.trial_start - grid.former_last > LONGEST_LEAP
+    return grid.trial_seconds < longest_gap(grid.step) or is_far(grid)
 
 
 @inner

@@ -18,9 +18,11 @@ from msgspec import Struct
 
 from metercast.stream.common.intervals import (
     GAPS_OF_A_LONGER_INTERVAL,
-    GAPS_OF_A_SHORTER_INTERVAL,
     HOUR,
+    MOST_READINGS_A_DAY,
+    OVERTAKEN_IN_BULK,
     PLAUSIBLE_SILENCE,
+    READINGS_OF_A_GRID,
     USUAL_INTERVALS,
     is_one_step,
     longest_gap,
@@ -31,10 +33,7 @@ from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, SampleRow
 
 MOST_WAITING = GAPS_OF_A_LONGER_INTERVAL  # even rows that prove a longer spacing
-_FINER = GAPS_OF_A_SHORTER_INTERVAL + 1  # and a shorter one
-_BULK = 3  # rows in a row that were overtaken, which show that the meter uploads out of order
 _IN_ORDER = 6  # rows in a row after which such a meter no longer waits at a gap
-_MOST_A_DAY = (DAY + HOUR) // SHORTEST_INTERVAL
 _FAR = "is far from the readings around it"
 
 
@@ -43,14 +42,14 @@ class SamplingRate(Struct, omit_defaults=True):
     even: bool = True  # if not, `spacing` is only the typical gap
     last: int = 0  # the stamp of the latest row that was let through
     waiting: list[SampleRow] = []
-    overtaken: int = 0  # rows in a row; it stays at _BULK once it is there
+    overtaken: int = 0  # rows in a row; it stays at OVERTAKEN_IN_BULK once it is there
     in_order: int = 0  # waiting rows that came one after another
     far_behind: int = 0  # rows in a row that were too late to be used
     proposed: int = 0  # another spacing that the waiting rows show, until it has lasted
 
     @property
     def is_counting_late_rows(self) -> bool:
-        return 0 < self.overtaken < _BULK or self.far_behind > 0
+        return 0 < self.overtaken < OVERTAKEN_IN_BULK or self.far_behind > 0
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """Take a row later than `last`, and return those that are ready, with their `seconds`."""
@@ -58,7 +57,7 @@ class SamplingRate(Struct, omit_defaults=True):
         self.spacing, self.far_behind = row.seconds or self.spacing, 0
         if not waiting and self.spacing and self._follows(row.time - self.last):
             row.seconds, self.last = self.spacing, row.time
-            if self.overtaken < _BULK:
+            if self.overtaken < OVERTAKEN_IN_BULK:
                 self.overtaken = 0
             return [row]
         at = bisect_left(waiting, row.time, key=lambda other: other.time)
@@ -68,12 +67,13 @@ class SamplingRate(Struct, omit_defaults=True):
         if at + 1 < len(waiting):
             self.in_order = 0
             if not self.spacing and waiting[at + 1].time - row.time < DAY:
-                self.overtaken = _BULK
+                self.overtaken = OVERTAKEN_IN_BULK
         else:
             is_next = at > 0 and (not self.spacing or self._follows(row.time - waiting[-2].time))
             self.in_order = self.in_order + 1 if is_next else 1
-        is_sorted = self.in_order >= _IN_ORDER or len(waiting) > _MOST_A_DAY
-        if self.overtaken == _BULK and not is_sorted:
+        is_sorted = self.in_order >= _IN_ORDER or len(waiting) > MOST_READINGS_A_DAY
+        is_uploading = self.overtaken == OVERTAKEN_IN_BULK
+        if is_uploading and not is_sorted:
             ready = self._ready_of_upload(row.time)
         elif self.spacing or self._find_spacing(len(waiting) >= MOST_WAITING):
             ready = self._ready()
@@ -81,7 +81,7 @@ class SamplingRate(Struct, omit_defaults=True):
             return []
         if ready and at < ready:  # the meter goes on without the rows far ahead
             horizon = waiting[ready - 1].time + longest_gap(self.spacing)
-            horizon += 2 * HOUR * (self.overtaken == _BULK)  # the clocks may change in an upload
+            horizon += 2 * HOUR * is_uploading  # the clocks may change in an upload
             while waiting[-1].time > horizon:
                 refuse(waiting.pop(), Reason.BAD_TIMESTAMP, _FAR)
         return self._release(ready, refuse)
@@ -89,7 +89,7 @@ class SamplingRate(Struct, omit_defaults=True):
     def note_late(self, time: int) -> None:
         """Note a row that is no later than `last`."""
         if 0 < self.last - time <= DAY:
-            self.overtaken = min(self.overtaken + 1, _BULK)
+            self.overtaken = min(self.overtaken + 1, OVERTAKEN_IN_BULK)
 
     def goes_back(self, time: int) -> bool:
         """Note a row that cannot be used as it is late. Start again if several are far behind.
@@ -97,10 +97,10 @@ class SamplingRate(Struct, omit_defaults=True):
         Either the stamps before them were wrong, or they are an upload that was overtaken.
         """
         self.far_behind = self.far_behind + 1 if self.last - time > HOUR else 0
-        if self.far_behind <= _BULK:
+        if self.far_behind <= OVERTAKEN_IN_BULK:
             return False
-        self.spacing, self.even, self.last, self.far_behind, self.in_order = 0, True, 0, 0, 0
-        self.proposed = 0
+        self.spacing, self.even, self.last, self.proposed = 0, True, 0, 0
+        self.far_behind = self.in_order = 0
         return True
 
     def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
@@ -177,7 +177,7 @@ class SamplingRate(Struct, omit_defaults=True):
 
     def _changes_spacing(self, gaps: list[int]) -> bool:
         spacing = nominal_spacing(gaps[-1])
-        needed = _FINER if spacing < self.spacing else MOST_WAITING
+        needed = READINGS_OF_A_GRID if spacing < self.spacing else MOST_WAITING
         steady = all(is_one_step(gap, spacing) for gap in gaps[1 - needed :])
         if len(self.waiting) >= needed and steady and spacing <= DAY:
             self.proposed = spacing

@@ -14,7 +14,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 @dataclass
-class _RepeatedHour:
+class RepeatedHour:
     """The stamps that one meter has had so far in an hour that the clocks show twice."""
 
     newest_first: bool
@@ -31,7 +31,7 @@ class _RepeatedHour:
         return second_pass != self.newest_first
 
 
-OpenHours = dict[str, _RepeatedHour]  # of the meters whose latest stamp is in a repeated hour
+OpenHours = dict[str, RepeatedHour]  # of the meters whose latest stamp is in a repeated hour
 
 
 class LocalClock:
@@ -44,8 +44,8 @@ class LocalClock:
     def __init__(self, zone: str, open_hours: OpenHours | None = None) -> None:
         self.zone = find_zone(zone)
         self._is_carried = open_hours is not None
-        self._repeats: OpenHours = {} if open_hours is None else open_hours
-        self._last = {name: hour.last for name, hour in self._repeats.items()}
+        self.repeats: OpenHours = {} if open_hours is None else open_hours
+        self.last = {name: hour.last for name, hour in self.repeats.items()}
 
     def to_utc(
         self, names: list[str], meter: NDArray[np.int32], wall: NDArray[np.int64]
@@ -58,15 +58,15 @@ class LocalClock:
         utc = np.where(early > late, SKIPPED, early)
         for row in np.flatnonzero(early < late).tolist():
             name, stamp, before = names[meter[row]], int(wall[row]), int(previous[row])
-            hour = self._repeats.get(name)
+            hour = self.repeats.get(name)
             if hour is None or hour.last != before or abs(stamp - before) > DAY:
-                hour = _RepeatedHour(newest_first=0 < before - stamp <= DAY, last=stamp)
-                self._repeats[name] = hour
+                hour = RepeatedHour(newest_first=0 < before - stamp <= DAY, last=stamp)
+                self.repeats[name] = hour
             if hour.is_later(stamp):
                 utc[row] = late[row]
-        for name in self._repeats.keys() & names if self._is_carried else ():
-            if self._repeats[name].last != self._last[name]:
-                del self._repeats[name]
+        for name in self.repeats.keys() & names if self._is_carried else ():
+            if self.repeats[name].last != self.last[name]:
+                del self.repeats[name]
         return utc
 
     def latest(self, wall: int) -> int:
@@ -100,6 +100,6 @@ class LocalClock:
         present = [names[index] for index in meter[order[firsts]].tolist()]
         previous = np.empty_like(wall)
         previous[order[1:]] = wall[order[:-1]]
-        previous[order[firsts]] = [self._last.get(name, 0) for name in present]
-        self._last.update(zip(present, wall[order[np.roll(firsts, -1) - 1]].tolist(), strict=True))
+        previous[order[firsts]] = [self.last.get(name, 0) for name in present]
+        self.last.update(zip(present, wall[order[np.roll(firsts, -1) - 1]].tolist(), strict=True))
         return previous

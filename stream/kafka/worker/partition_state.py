@@ -22,8 +22,8 @@ from metercast.stream.engine.results import Result
 from metercast.stream.inputs.parsing.parsed_rows import no_readings
 from metercast.stream.inputs.parsing.read_options import ReadOptions
 from metercast.stream.kafka.clients.interface import FORGET, Messages, Partition
+from metercast.stream.kafka.input_stage import InputStage, MeterInput
 from metercast.stream.kafka.marks import by_mark, is_history
-from metercast.stream.kafka.worker.input_stage import InputStage, MeterInput
 from metercast.stream.kafka.worker.journal_entry import JournalEntry
 from metercast.stream.state import snapshot
 from metercast.stream.state.journal import mute
@@ -62,7 +62,7 @@ class PartitionState:
         self.forgotten: set[str] = set()  # meters whose stored models must still be deleted
         self._origin = Origin(str(partition), "offset")
         options = replace(options or ReadOptions(), zone=settings.zone)
-        self.input = InputStage(self._origin, options, self.engine.meter_index)
+        self.input = InputStage(options, self.engine.meter_index)
         self.is_replaying = False  # while it is, the meters' forecasts are not even computed
         self.last_batch = no_readings(self._origin)
         self.waiting: dict[int, Original] = {}  # the messages of readings not judged yet
@@ -92,7 +92,7 @@ class PartitionState:
             yield self.engine.release(entry.leaving)
             self._forget(entry.leaving)
         elif entry.arriving:
-            yield self.engine.report([], list(self._admit(entry.arriving)))
+            yield self.engine.report(notices=list(self._admit(entry.arriving)))
         self.offset = entry.end
 
     def take(self, messages: Messages, today: int = 0) -> Iterator[Outcome]:
@@ -108,7 +108,7 @@ class PartitionState:
                 for piece in self._claiming(part):
                     yield from self._learn(piece, mark, today)
         if self.engine.eviction and self.engine.evictions > evictions:
-            rejects = self.input.evict(self.engine.eviction.horizon)
+            rejects = self.input.evict(self.engine.eviction.horizon, self._origin)
             yield from (DeadLetter(reject, None, reject.raw) for reject in rejects)
         if len(self.waiting) > 2 * self._last_waiting:  # which keeps the cost a message constant
             held = self.engine.meter_index.held
@@ -120,20 +120,15 @@ class PartitionState:
             self.offset = messages.offsets[-1] + 1
 
     def memory(self) -> int:
-        """Return the bytes that the meters take. Models of one interval have one size."""
-        steps = self.engine.meter_index.grids["step"]
-        _, slots, counts = np.unique(steps, return_index=True, return_counts=True)
-        buffers = map(self.engine.models.buffer, slots.tolist())
-        sizes = np.array([0 if each is None else each.nbytes for each in buffers], np.int64)
-        formers = sum(len(each.compressed) for each in self.engine.models.formers.values())
+        """Return the bytes that the meters take."""
         beside = _BYTES_BESIDE_MODEL * len(self.engine) + self.engine.meter_index.held.nbytes
-        return int(sizes @ counts) + formers + beside
+        return self.engine.models.nbytes + beside
 
     def needs_memory(self, messages: Messages) -> bool:
         """Say whether any of the messages is of a meter without a model. No state changes."""
         meter_index = self.engine.meter_index
-        for mark, part in by_mark(messages):
-            slots = meter_index.look_up(self.input.peek(part, mark).names)
+        for rows in self.input.peek(messages):
+            slots = meter_index.look_up(rows.names)
             if (slots == UNKNOWN).any() or not meter_index.grids["step"][slots].all():
                 return True
         return False
@@ -145,8 +140,7 @@ class PartitionState:
         names = {(key or b"").decode(errors="replace") for key in set(messages.keys)}
         if all(name in meters and name not in layouts for name in names):
             return found  # they are keyed by meter, so they need not be decoded twice
-        for mark, part in by_mark(messages):
-            rows = self.input.peek(part, mark)
+        for rows in self.input.peek(messages):
             for code, row in zip(*np.unique(rows.meter, return_index=True), strict=True):
                 if (name := rows.names[code]) not in meters:
                     found.setdefault(name, (int(rows.place[row]), int(rows.time[row])))

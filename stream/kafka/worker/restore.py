@@ -65,7 +65,8 @@ class Restorer:
 
         owned = OwnedPartition(state, stored, self.topics, options.snapshot_seconds)
         if is_lost or stored.damage or replay.has_lost_models:
-            owned.uncommitted.outcomes.append(state.engine.report([], [Notice(Event.STATE_LOST)]))
+            lost = state.engine.report(notices=[Notice(Event.STATE_LOST)])
+            owned.uncommitted.outcomes.append(lost)
         if is_new:
             owned.begin()
         else:
