@@ -246,7 +246,8 @@ class Job(Observer):
 
     def on_result(self, result: Result) -> None:
         self._control.defer()
-        self.readings += len(result.learned) - result.unlearned
+        # Those that are unlearned may be of an earlier run.
+        self.readings = max(self.readings + len(result.learned) - result.unlearned, 0)
         self.forecasts += len(result.forecasts)
         self._daily.update(result.daily["kind"].tolist())
         if self._worker_meters is not None:

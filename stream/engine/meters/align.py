@@ -181,7 +181,7 @@ def _arrive(plan: Plan, grid: Any, row: int) -> None:
     elif grid.trial == trial.FIRST_READINGS and not is_confirmed(grid):
         trial.undo_first_readings(plan, grid, reading)
     else:
-        order.note_disorder(grid)
+        order.note_overtaken(plan, grid, reading.time)
     held.insert(pool, grid, WAITING, row)
 
 
@@ -296,7 +296,7 @@ def _judge_late(plan: Plan, grid: Any, row: int) -> None:
         _refuse(plan, OFF_GRID, grid, row)
     else:
         add(plan, REVISE, reading, time, grid.step)
-        order.note_late(grid, time)
+        order.note_late(plan, grid, time)
         trial.note_learned(plan, grid, row, 0)
 
 

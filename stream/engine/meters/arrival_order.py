@@ -67,6 +67,15 @@ def note_disorder(grid: Any) -> None:
 
 
 @inner
+def note_overtaken(plan: Plan, grid: Any, time: int) -> None:
+    """Note an arrival behind others that wait. A first upload shows how many days it has."""
+    note_disorder(grid)
+    days = _days_since(plan, grid, time)
+    if not is_confirmed(grid) and days <= _MOST_UPLOAD_DAYS:
+        grid.upload_days = max(grid.upload_days, days)
+
+
+@inner
 def note_learned(grid: Any, time: int) -> None:
     """Count the readings that are passed over by learning the one at `time`."""
     if time // DAY != grid.last // DAY:
@@ -84,20 +93,23 @@ def note_learned(grid: Any, time: int) -> None:
 
 
 @inner
-def note_late(grid: Any, time: int) -> None:
+def note_late(plan: Plan, grid: Any, time: int) -> None:
     """Note a reading that is behind the newest one learned, and may fill a gap."""
-    if grid.last - time < upload_reach(grid):
-        day = 0 if grid.missing[0] else 1
+    if grid.last - time < _MOST_UPLOAD_DAYS * DAY:
+        day = grid.last // DAY - time // DAY
+        while day > 0 and not grid.missing[day]:  # a gap is counted on the day on which it ends
+            day -= 1
         grid.missing[day] = max(grid.missing[day] - 1, 0)
     if not (grid.unfilled and grid.gaps_start < time < grid.gaps_end):
         return
     grid.unfilled -= 1
     grid.filled += 1
     grid.stride = grid.equal_gaps = 0
-    days = (grid.last - time + DAY - 2 * HOUR) // DAY
+    days = _days_since(plan, grid, time)
     # A gap that is filled long after the meter has gone on is not worth waiting for.
     is_soon = 2 * grid.in_order <= readings_a_day(grid) and days <= _MOST_UPLOAD_DAYS
-    if is_soon and grid.filled >= max(OVERTAKEN_IN_BULK, grid.in_order):
+    bulk = min(OVERTAKEN_IN_BULK, DAY // grid.step)  # a whole day is one, however few its readings
+    if is_soon and grid.filled >= max(bulk, grid.in_order):
         grid.patience = max(grid.patience, grid.in_order + _LEAST_PATIENCE)
         grid.upload_days = max(grid.upload_days, days)
 
@@ -111,7 +123,7 @@ def waits_at_gap(plan: Plan, grid: Any) -> bool:
     if grid.in_order >= grid.patience:
         grid.patience = _LEAST_PATIENCE
         return False
-    newest, count = _oldest_upload(plan, grid)
+    newest, count, intervals = _oldest_upload(plan, grid)
     if oldest < grid.released_to or grid.held[WAITING] - count >= readings_a_day(grid):
         return False
     if not grid.step:
@@ -123,7 +135,7 @@ def waits_at_gap(plan: Plan, grid: Any) -> bool:
             grid.upload_days = 1  # a whole day was awaited in vain
         return False
     expected = (newest - max(grid.last, upload_start) + grid.step // 2) // grid.step
-    return expected - count > days * _usually_missing(grid)
+    return expected - intervals > days * _usually_missing(grid)
 
 
 @inner
@@ -137,13 +149,26 @@ def end_of_upload(plan: Plan, grid: Any) -> int:
 
 
 @inner
-def _oldest_upload(plan: Plan, grid: Any) -> tuple[int, int]:
-    """The newest stamp and the number of the waiting readings, leaving out any far ahead."""
+def _days_since(plan: Plan, grid: Any, time: int) -> int:
+    """The days of an upload from `time` to the newest reading. The clocks may change in it."""
+    newest = max(grid.last, plan.held[grid.newest[WAITING]].time)
+    return (newest + grid.step - time + DAY - 2 * HOUR - 1) // DAY
+
+
+@inner
+def _oldest_upload(plan: Plan, grid: Any) -> tuple[int, int, int]:
+    """The newest stamp and the number of the waiting readings, leaving out any far ahead.
+
+    The third value is the number of intervals that they fill, which is lower if they have a shorter
+    interval than the meter had so far.
+    """
     row, reach = grid.oldest[WAITING], upload_reach(grid)
-    newest, count = plan.held[row].time, 0
+    newest, count, intervals, filled_to = plan.held[row].time, 0, 0, 0
     while row and plan.held[row].time - newest <= reach:
         newest, count, row = plan.held[row].time, count + 1, plan.held[row].next
-    return newest, count
+        if newest >= filled_to:
+            intervals, filled_to = intervals + 1, newest + 3 * grid.step // 4
+    return newest, count, intervals
 
 
 @inner

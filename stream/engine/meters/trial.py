@@ -106,14 +106,37 @@ def weigh_earlier_reading(plan: Plan, grid: Any, reading: Any) -> None:
         if not (is_repeat or (before != 0 and is_confirmed(grid))):
             undo_first_readings(plan, grid, reading)
     elif grid.trial == LEAP and grid.former_last < time < grid.trial_start:
-        # A wrong clock goes on where the true time has got to. A late upload begins at one end
-        # of the silence.
-        true_time = grid.former_last + grid.trial_seconds
-        is_at_end = grid.trial_start - time <= _NEAR_STEPS * grid.step
-        if not is_at_end and (_is_doubtful(grid) or true_time < time <= true_time + DAY):
-            _undo_leap(plan, grid, reading)
+        _weigh_reading_in_silence(plan, grid, reading)
+
+
+@inner
+def _weigh_reading_in_silence(plan: Plan, grid: Any, reading: Any) -> None:
+    """Tell a wrong clock from a late upload, which begins at one end of the silence.
+
+    After a wrong clock the meter goes on where the true time has got to, or it sends the same
+    values again with the right stamps.
+    """
+    time, true_time = reading.time, grid.former_last + grid.trial_seconds
+    if grid.trial_start - time <= _NEAR_STEPS * grid.step:
+        if _is_doubtful(grid):  # the upload that has leapt may be coming newest first
+            grid.trial_seconds += grid.trial_start - time
+            grid.trial_start = time
         else:
             end(plan, grid, reading)
+    elif _is_doubtful(grid) or true_time < time <= true_time + DAY:
+        _undo_leap(plan, grid, reading)
+    elif not _is_sent_again(plan, grid, reading):
+        end(plan, grid, reading)
+    elif reading.value != 0:  # zeros are too common to show anything
+        _undo_leap(plan, grid, reading)
+
+
+@inner
+def _is_sent_again(plan: Plan, grid: Any, reading: Any) -> bool:
+    """Whether the reading that came one leap later has the same value."""
+    time = reading.time + grid.trial_start - grid.former_last - grid.step
+    twin = held.row_before(plan.held, grid, ON_TRIAL, time + rounding_limit(grid.step))
+    return twin != 0 and plan.held[twin].value == reading.value
 
 
 @inner
@@ -128,8 +151,14 @@ def start_afresh(plan: Plan, grid: Any, reading: Any) -> None:
 
 @inner
 def doubt_later(plan: Plan, grid: Any, source: int, time: int) -> None:
-    """Set aside a list's readings that are later than `time`, in place of any from before."""
-    held.move_later(plan.held, grid, DOUBTED, REFUSED, 0)
+    """Set aside a list's readings that are later than `time`.
+
+    They replace any from before, unless they lead up to those, as the days of a backlog do when
+    the newest is sent first.
+    """
+    between = plan.held[grid.oldest[DOUBTED]].time - plan.held[grid.newest[source]].time
+    if not 0 < between <= longest_gap(grid.step):
+        held.move_later(plan.held, grid, DOUBTED, REFUSED, 0)
     held.move_later(plan.held, grid, source, DOUBTED, time)
 
 
@@ -190,8 +219,8 @@ def _undo_leap(plan: Plan, grid: Any, reading: Any) -> None:
     _announce_undoing(plan, grid, reading)
     add(plan, RESTORE, reading, reading.time, grid.former_step).value = 0
     held.move_later(plan.held, grid, WAITING, ON_TRIAL, 0)
-    doubt_later(plan, grid, ON_TRIAL, grid.former_last)
-    held.move_later(plan.held, grid, ON_TRIAL, WAITING, 0)  # corrections of earlier readings
+    doubt_later(plan, grid, ON_TRIAL, grid.trial_start - rounding_limit(grid.step) - 1)
+    held.move_later(plan.held, grid, ON_TRIAL, WAITING, 0)  # late readings and corrections
     if grid.step != grid.former_step:  # the interval changed too, under the wrong clock
         grid.measured = grid.converted_to = 0
     grid.trial, grid.step, grid.last = NONE, grid.former_step, grid.former_last

@@ -110,6 +110,32 @@ def test_uploads_of_three_days_newest_first_are_learned_whole():
     assert distance(outcome, run(ROWS, emit=Emit.DAY), 20) < 0.03
 
 
+@pytest.mark.parametrize("seed", [None, 0, 1])
+@pytest.mark.parametrize("days", [2, 3, 7])
+@pytest.mark.parametrize("period", [1, 48])
+def test_uploads_of_several_days_are_soon_learned_in_time_order(period, days, seed):
+    size, engine = days * period, Engine(Settings(emit=Emit.DAY))
+    rows, chance = series(load(12 * size), DAY // period), np.random.default_rng(seed)
+    for first in range(0, len(rows), size):
+        is_reversed = seed is None or first < 5 * size
+        order = range(size - 1, -1, -1) if is_reversed else chance.permutation(size)
+        results = list(engine.process(batch([rows[first + k] for k in order])))
+        learned = [time for result in results for time in result.learned["time"].tolist()]
+        assert first < 5 * size or learned == [time for _, time, _ in rows[first : first + size]]
+
+
+@pytest.mark.parametrize("days", [2, 3, 7])
+@pytest.mark.parametrize("in_order", [0, 7])
+def test_a_meter_whose_uploads_of_several_days_are_shuffled_soon_loses_nothing(days, in_order):
+    rows, chance = series(load((in_order + 6 * days) * 48)), np.random.default_rng(0)
+    engine, size = Engine(Settings(emit=Emit.DAY)), days * 48
+    list(engine.process(batch(rows[: in_order * 48 + 1])))
+    for number, first in enumerate(range(in_order * 48, len(rows), size)):
+        results = engine.process(batch([rows[first + k] for k in chance.permutation(size)]))
+        learned = [time for result in results for time in result.learned["time"].tolist()]
+        assert number < 3 or learned == [time for _, time, _ in rows[first : first + size]]
+
+
 @pytest.mark.parametrize("lacking", [(7, 30), (47,), (0,), range(36, 48)])
 def test_a_day_that_is_as_complete_as_usual_is_forecast_from_at_once(lacking):
     uploads = [
@@ -165,6 +191,25 @@ def test_the_model_comes_back_whole_after_a_wrong_clock(days, count, is_believed
     without = run(ROWS[:500] + ROWS[500 + count :], **DAILY, model=model)
     assert from_day(outcome, 11) == from_day(without, 11)
     assert is_believed or outcome.text == without.text
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+@pytest.mark.parametrize("zeros", [0, 10])
+@pytest.mark.parametrize("days", [1, 2])
+def test_days_with_a_wrong_date_may_be_sent_again(days, zeros, is_reversed):
+    rows = [(m, t, v * (k % 48 >= zeros)) for k, (m, t, v) in enumerate(ROWS)]
+    wrong = [(m, t + 31 * DAY, v) for m, t, v in rows[480 : 480 + 48 * days]]
+    wrong = befallen(wrong, accidents.newest_first) if is_reversed else wrong
+    outcome = run(rows[:480] + wrong + rows[480:], emit=Emit.DAY)
+    assert outcome.events[:2] == ["clock_leapt", "leap_undone"]
+    assert outcome.learned == len(rows)
+    assert from_day(outcome, 11) == from_day(run(rows, emit=Emit.DAY), 11)
+
+
+def test_a_backlog_that_comes_newest_day_first_loses_nothing():
+    days = [ROWS[48 * day + 4 : 48 * day + 48] for day in range(19, 9, -1)]
+    outcome = run(ROWS[:480] + [row for day in days for row in day] + ROWS[960:], emit=Emit.DAY)
+    assert (outcome.rejects, outcome.learned) == ([], len(ROWS) - 40)
 
 
 @pytest.mark.parametrize("count", [2, 11])

@@ -51,6 +51,13 @@ def test_a_true_change_is_followed_and_announced(old, new, model):
     assert medians(outcome).mean() == pytest.approx(medians(always).mean(), rel=0.06)
 
 
+def test_an_upload_newest_first_is_not_cut_in_half_when_the_interval_halves():
+    rows = part(HOUR, 0, 20) + part(1800, 20, 22)
+    outcome = run(sorted(rows, key=lambda row: (row[1] // DAY, -row[1])), emit=Emit.LAST)
+    assert outcome.events == ["interval_changed"]
+    assert len(outcome.rejects) <= 1
+
+
 def test_a_true_change_is_found_among_lost_readings_and_converts_each_reading_once():
     hourly = [row for k, row in enumerate(part(HOUR, 20, 23)) if k % 7 != 5]
     history = engine_after(part(1800, 0, 20) + hourly).models.history(0)
