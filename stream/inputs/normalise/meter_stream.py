@@ -5,8 +5,9 @@ length, and finally converted from power or a register's total to energy.
 """
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from metercast.stream.common.intervals import HOUR, first_point, tolerance
+from metercast.stream.common.intervals import HOUR, first_point, longest_gap, tolerance
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.bins import IntervalBin
@@ -45,6 +46,7 @@ class MeterStream(Struct, omit_defaults=True):
     rate: SamplingRate = field(default_factory=SamplingRate, name="pace")
     registers: RegisterSum | None = None
     bin: IntervalBin | None = None
+    left: "MeterStream | None" = None  # where the meter was before its rows went back in time
 
     @property
     def newest(self) -> int:
@@ -79,6 +81,7 @@ class MeterStream(Struct, omit_defaults=True):
         """The intervals that waited for later rows. A register can be continued afterwards."""
         row, self.open = self.open, None
         spans = self._take(row, False, refuse) if row else []
+        self.left = None
         self.directions.finish(refuse)
         if (
             self.kind.values == Values.REGISTER
@@ -95,25 +98,43 @@ class MeterStream(Struct, omit_defaults=True):
 
     def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
         cumulative = self.kind.values == Values.REGISTER
+        spans = self._return_to_left(row.time, refuse) if self.left else []
+        if row.time <= self.rate.last and self.rate.takes_back_first_rows(row.time):
+            self.registers = self.bin = None
         if row.time <= self.rate.last:
             self.rate.note_late(row.time)
             seconds = row.seconds or self.rate.spacing
             if complete and not cumulative and not self.grid_for(seconds):
                 row.seconds = seconds
                 return self._measure(row, refuse)  # the engine takes corrections and late rows
+            before = replace(self.rate, waiting=[], far_behind=0)
             if complete and self.rate.goes_back(row.time):
+                if self.registers and not (self.left and self.left.rate.last > before.last):
+                    self.left = MeterStream(self.kind, rate=before, registers=self.registers)
                 self.directions.finish(refuse)
                 self.registers, self.directions = None, DirectionCheck()
                 return self._close(refuse) + self._take(row, complete, refuse)
             reason = Reason.DUPLICATE if row.time == self.rate.last else Reason.LATE
             refuse(row, reason, "comes after its interval was worked out")
             return []
-        return [
+        return spans + [
             span
             for whole in ([row] if cumulative else self.directions.admit(row, refuse))
             for due in self.rate.push(whole, refuse)
             for span in self._measure(due, refuse)
         ]
+
+    def _return_to_left(self, time: int, refuse: Refuse) -> list[Span]:
+        """Go on from the totals that were left, if the rows since were an old upload."""
+        left, reach = self.left, longest_gap(self.rate.spacing)
+        if left is None or time <= left.rate.last:
+            return []
+        self.left = None
+        if self.newest >= min(left.rate.last, time - reach):  # a wrong clock has been caught up
+            return []
+        spans = self.finish(refuse)
+        self.rate, self.registers = left.rate, left.registers
+        return spans
 
     def grid_for(self, seconds: int) -> SampleGrid | None:
         """The grid on which rows of this length are gathered; None if each is an interval."""

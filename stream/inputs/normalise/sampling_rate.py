@@ -11,6 +11,7 @@ that spacing, its rows therefore wait until it has lasted a day.
 """
 
 from bisect import bisect_left, bisect_right
+from copy import copy
 from itertools import pairwise
 from statistics import median_low
 
@@ -27,6 +28,7 @@ from metercast.stream.common.intervals import (
     is_one_step,
     longest_gap,
     nominal_spacing,
+    tolerance,
 )
 from metercast.stream.common.readings import Reason
 from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
@@ -46,17 +48,20 @@ class SamplingRate(Struct, omit_defaults=True):
     in_order: int = 0  # waiting rows that came one after another
     far_behind: int = 0  # rows in a row that were too late to be used
     proposed: int = 0  # another spacing that the waiting rows show, until it has lasted
+    first_rows: list[SampleRow] = []  # copies of those that were let through, while they are few
 
     @property
-    def is_counting_late_rows(self) -> bool:
-        return 0 < self.overtaken < OVERTAKEN_IN_BULK or self.far_behind > 0
+    def must_see_rows(self) -> bool:
+        """Whether even a row that follows the last one changes more than `last`."""
+        is_counting = 0 < self.overtaken < OVERTAKEN_IN_BULK or self.far_behind > 0
+        return is_counting or bool(self.first_rows)
 
     def push(self, row: SampleRow, refuse: Refuse) -> list[SampleRow]:
         """Take a row later than `last`, and return those that are ready, with their `seconds`."""
         waiting = self.waiting
         self.spacing, self.far_behind = row.seconds or self.spacing, 0
         if not waiting and self.spacing and self._follows(row.time - self.last):
-            row.seconds, self.last = self.spacing, row.time
+            row.seconds, self.last, self.first_rows = self.spacing, row.time, []
             if self.overtaken < OVERTAKEN_IN_BULK:
                 self.overtaken = 0
             return [row]
@@ -99,8 +104,18 @@ class SamplingRate(Struct, omit_defaults=True):
         self.far_behind = self.far_behind + 1 if self.last - time > HOUR else 0
         if self.far_behind <= OVERTAKEN_IN_BULK:
             return False
-        self.spacing, self.even, self.last, self.proposed = 0, True, 0, 0
-        self.far_behind = self.in_order = 0
+        self._start_again()
+        return True
+
+    def takes_back_first_rows(self, time: int) -> bool:
+        """Have the first rows wait again, if a late one shows that they were even by chance."""
+        rows, spacing = self.first_rows, self.spacing
+        if not rows or abs(time - rows[0].time) > DAY:
+            return False
+        if min((self.last - time) % spacing, (time - self.last) % spacing) <= tolerance(spacing):
+            return False
+        self._start_again()
+        self.waiting, self.overtaken = rows + self.waiting, OVERTAKEN_IN_BULK
         return True
 
     def finish(self, interval: int, refuse: Refuse) -> list[SampleRow]:
@@ -108,11 +123,16 @@ class SamplingRate(Struct, omit_defaults=True):
             self.spacing = interval
         self.spacing = self.proposed or self.spacing
         if self.spacing:
-            return self._release(len(self.waiting), refuse)
+            ready, self.first_rows = self._release(len(self.waiting), refuse), []
+            return ready
         while self.waiting:
             why = "has no second reading that would show its interval; set --interval"
             refuse(self.waiting.pop(), Reason.OFF_GRID, why)
         return []
+
+    def _start_again(self) -> None:
+        self.spacing, self.even, self.last, self.proposed = 0, True, 0, 0
+        self.far_behind, self.in_order, self.first_rows = 0, 0, []
 
     def _gaps(self) -> list[int]:
         return [b.time - a.time for a, b in pairwise(self.waiting)]
@@ -189,7 +209,9 @@ class SamplingRate(Struct, omit_defaults=True):
         return True
 
     def _release(self, count: int, refuse: Refuse) -> list[SampleRow]:
-        ready = []
+        ready, is_first = [], not self.last and count < _IN_ORDER and self.even
+        if count:
+            self.first_rows = [copy(row) for row in self.waiting[:count] if is_first]
         for _ in range(count):
             row, self.proposed = self.waiting.pop(0), 0
             if row.time - self.last > PLAUSIBLE_SILENCE:

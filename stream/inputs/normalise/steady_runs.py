@@ -63,7 +63,7 @@ class SteadyRuns:
         rate, step, time = stream.rate, int(self._step[stamp]), int(self._time[stamp])
         if rate.waiting or (rate.last, rate.spacing) != (time, step) or not rate.even:
             return False
-        if stream.bin or stream.grid_for(step) or rate.is_counting_late_rows:
+        if stream.bin or stream.grid_for(step) or rate.must_see_rows:
             return False
         skip = self._skip_totals if self._kind.values == Values.REGISTER else self._skip_amounts
         if not skip(stream, stamp, last):

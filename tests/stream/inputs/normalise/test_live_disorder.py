@@ -91,3 +91,24 @@ def test_uploads_newest_first_stay_in_order_through_a_change_of_spacing(step):
     later = [(3 * DAY + step * k, POWER[k]) for k in range(3 * DAY // step)]
     rows = sorted(rows_for(KINDS[1])[:144] + later, key=lambda row: (row[0] // DAY, -row[0]))
     assert mean(rows, "power")[0][144:] == [(t, pytest.approx(v * step / 3600)) for t, v in later]
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+@pytest.mark.parametrize("first", [(5, 20, 35), (0, 4, 8)])
+def test_first_rows_that_are_even_by_chance_are_converted_again(kind, first):
+    rows = rows_for(kind)
+    others = shuffled(0)([row for k, row in enumerate(rows[:48]) if k not in first])
+    arrived = [rows[k] for k in first] + others + rows[48:]
+    assert mean(arrived, size=2, **kind) == mean(arrived, **kind)
+    assert dict(mean(arrived, **kind)[0]) == dict(mean(rows, **kind)[0])
+
+
+@pytest.mark.parametrize("days", [[1], [3], [3, 0]])
+def test_an_old_day_of_totals_that_comes_again_costs_no_live_interval(days):
+    rows = rows_for(KINDS[0])
+    again = [row for day in days for row in rows[48 * day : 48 * day + 48]]
+    arrived = rows[:240] + again + rows[240:]
+    found, rejects = mean(arrived, size=7)
+    assert (found, rejects) == mean(arrived)
+    assert dict(found) == dict(mean(rows)[0])
+    assert {reject.reason for reject in rejects} == {"late"}
