@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 
-from metercast.stream.common.readings import Origin, Readings
+from metercast.stream.common.readings import Readings
 from metercast.stream.inputs.detection import read_samples
 from metercast.stream.inputs.normalise.names import with_plain_names
 from metercast.stream.inputs.normalise.ordering import read_in_order
@@ -22,7 +22,6 @@ def read_files(
     progress: Callable[[float], None] | None = None,
     on_rework: Callable[[], None] = lambda: None,
     *,
-    on_account: Callable[[Origin, tuple[str, ...]], None] | None = None,
     on_samples: Callable[[Samples], None] | None = None,
     totals: dict[str, bytes] | None = None,
     stored_names: Container[str] = (),
@@ -33,17 +32,14 @@ def read_files(
     batches that precede the damage.
 
     `progress` gets the fraction of the files' rows delivered. `on_rework` is called first if the
-    readings are not the files' rows one by one. `on_account` gets what a reader made of a file's
-    columns. `totals` carries registers over from earlier files and is brought up to date, and
-    `stored_names` are the meters that those files had. `on_samples` gets each batch as it is
-    parsed, before its readings come.
+    readings are not the files' rows one by one. `on_samples` gets each batch as it is parsed,
+    before its readings come. `totals` carries registers over from earlier files and is brought up
+    to date, and `stored_names` are the meters that those files had.
     """
 
     def read(group: Sequence[str]) -> Iterator[Samples]:
         each = (read_samples(source, options, lambda count: None) for source in group)
         for samples in combine_days(chain.from_iterable(each)):
-            if samples.account and on_account:
-                on_account(samples.rows.origin, samples.account)
             if on_samples:
                 on_samples(samples)
             rows = with_plain_names(samples.rows, stored_names)

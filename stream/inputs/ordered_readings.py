@@ -12,6 +12,7 @@ from metercast.stream.inputs.files import read_files
 from metercast.stream.inputs.normalise.normaliser import refusal
 from metercast.stream.inputs.normalise.sample_rows import REPLACED
 from metercast.stream.inputs.parsing.read_options import ReadOptions
+from metercast.stream.inputs.parsing.samples import Samples
 
 _ROW = np.dtype(
     [
@@ -62,12 +63,18 @@ def read_ordered(
 ) -> OrderedReadings:
     """Of the rows for one meter and time the last is kept, and the others are duplicates.
 
-    All the readings are held in memory, at 33 bytes each.
+    All the readings are held in memory, at 33 bytes each. `on_account` gets what a reader made of
+    a file's columns.
     """
+
+    def tell_account(samples: Samples) -> None:
+        if samples.account:
+            on_account(samples.rows.origin, samples.account)
+
     numbers: dict[str, int] = {}
     parts: list[NDArray[np.void]] = []
     origins: list[Origin] = []
-    for readings in read_files(sources, options, on_account=on_account):
+    for readings in read_files(sources, options, on_samples=tell_account):
         if readings.rejects:
             on_rejects(readings.rejects)
         if len(readings):

@@ -93,10 +93,9 @@ class InputStage:
     def evict(self, horizon: int, origin: Origin) -> list[Reject]:
         """Forget the meters that the engine lacks, unless they have had a row since `horizon`."""
         streams, rejects = self._normaliser.streams, []
-        for name in sorted(streams.keys() | self._clock.last.keys()):
-            if name not in self._meters and not (
-                name in streams and streams[name].newest >= horizon
-            ):
+        known = streams.keys() | self._clock.last.keys()
+        for name in sorted(name for name in known if name not in self._meters):
+            if name not in streams or streams[name].newest < horizon:
                 rejects += self._normaliser.unused_rows(name, origin)
                 self.put(name, MeterInput())
         return rejects

@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from functools import cache
 from itertools import chain
 
 from metercast.stream.common.errors import InputError
 from metercast.stream.common.readings import Origin, Readings
 from metercast.stream.inputs.messages.json_objects import encode_readings
-from metercast.stream.kafka.clients.interface import LEARN, MARK, UNCONVERTED
+from metercast.stream.kafka.clients.interface import LEARN, MARK, UNCONVERTED, Headers
 from metercast.stream.kafka.topics import open_producer
 from metercast.stream.kafka.url import KafkaUrl
 
@@ -35,15 +36,20 @@ def feed(
     pace = _Pace(rate, stopping) if rate else None
     history = [LEARN] * learn_only  # it comes last, since earlier releases see only that
     sent, keys = 0, feeders or {}
+
+    @cache
+    def headers_of(origin: Origin) -> Headers:
+        own = marks[origin] if marks and origin in marks else [UNCONVERTED]
+        return [(MARK, mark) for mark in (*own, *history)]
+
     with closing(open_producer(url, partitions)) as producer:
         for origin, (meter, message) in chain.from_iterable(_until(stopping, batches)):
             if pace:
                 pace.wait()
             if stopping.is_set():
                 break
-            own = marks[origin] if marks and origin in marks else [UNCONVERTED]
-            headers = [(MARK, mark) for mark in (*own, *history)]
-            producer.send(url.topic, keys.get(meter, meter).encode(), message, headers=headers)
+            key = keys.get(meter, meter).encode()
+            producer.send(url.topic, key, message, headers=headers_of(origin))
             sent += 1
         producer.flush()
     return sent

@@ -43,8 +43,8 @@ def change_sites(
 def _differences(old: SiteMap, new: SiteMap) -> set[str]:
     """The stored names of the meters whose site differs, and of their feeders with all members."""
     names = {meter for meter in old.keys() | new.keys() if old.get(meter) != new.get(meter)}
-    feeders = {each.name: each for m in names for s in (old, new) for each, _ in s.layouts_of(m)}
+    feeders = {each.name for m in names for sites in (old, new) for each, _ in sites.layouts_of(m)}
     for sites in (old, new):
-        for name in feeders.keys() & sites.layouts.keys():
+        for name in feeders & sites.layouts.keys():
             names.update([feeder_blobs.stored_name(name), *sites.layouts[name].members])
     return names

@@ -97,32 +97,41 @@ class MeterStream(Struct, omit_defaults=True):
         return spans + self._close(refuse)
 
     def _take(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
-        cumulative = self.kind.values == Values.REGISTER
         spans = self._return_to_left(row.time, refuse) if self.left else []
-        if row.time <= self.rate.last and self.rate.takes_back_first_rows(row.time):
-            self.registers = self.bin = None
         if row.time <= self.rate.last:
-            self.rate.note_late(row.time)
-            seconds = row.seconds or self.rate.spacing
-            if complete and not cumulative and not self.grid_for(seconds):
-                row.seconds = seconds
-                return self._measure(row, refuse)  # the engine takes corrections and late rows
+            return self._take_late(row, complete, refuse)
+        cumulative = self.kind.values == Values.REGISTER
+        for whole in [row] if cumulative else self.directions.admit(row, refuse):
+            for due in self.rate.push(whole, refuse):
+                spans += self._measure(due, refuse)
+        return spans
+
+    def _take_late(self, row: SampleRow, complete: bool, refuse: Refuse) -> list[Span]:
+        """Take a row that is no later than the latest one that was let through."""
+        rate = self.rate
+        if rate.takes_back_first_rows(row.time):
+            self.registers = self.bin = None
+            return self._take(row, complete, refuse)
+        rate.note_late(row.time)
+        seconds = row.seconds or rate.spacing
+        if complete and self.kind.values != Values.REGISTER and not self.grid_for(seconds):
+            row.seconds = seconds
+            return self._measure(row, refuse)  # the engine takes corrections and late rows
+        if complete and rate.must_go_back(row.time):
+            return self._go_back(refuse) + self._take(row, complete, refuse)
+        reason = Reason.DUPLICATE if row.time == rate.last else Reason.LATE
+        refuse(row, reason, "comes after its interval was worked out")
+        return []
+
+    def _go_back(self, refuse: Refuse) -> list[Span]:
+        """Start the conversion again, and keep the newest totals for the rows that follow them."""
+        if self.registers and not (self.left and self.left.rate.last > self.rate.last):
             before = replace(self.rate, waiting=[], far_behind=0)
-            if complete and self.rate.goes_back(row.time):
-                if self.registers and not (self.left and self.left.rate.last > before.last):
-                    self.left = MeterStream(self.kind, rate=before, registers=self.registers)
-                self.directions.finish(refuse)
-                self.registers, self.directions = None, DirectionCheck()
-                return self._close(refuse) + self._take(row, complete, refuse)
-            reason = Reason.DUPLICATE if row.time == self.rate.last else Reason.LATE
-            refuse(row, reason, "comes after its interval was worked out")
-            return []
-        return spans + [
-            span
-            for whole in ([row] if cumulative else self.directions.admit(row, refuse))
-            for due in self.rate.push(whole, refuse)
-            for span in self._measure(due, refuse)
-        ]
+            self.left = MeterStream(self.kind, rate=before, registers=self.registers)
+        self.rate.start_again()
+        self.directions.finish(refuse)
+        self.registers, self.directions = None, DirectionCheck()
+        return self._close(refuse)
 
     def _return_to_left(self, time: int, refuse: Refuse) -> list[Span]:
         """Go on from the totals that were left, if the rows since were an old upload."""

@@ -35,7 +35,7 @@ from metercast.stream.common.settings import DAY, SHORTEST_INTERVAL
 from metercast.stream.inputs.normalise.sample_rows import REPLACED, Refuse, SampleRow
 
 MOST_WAITING = GAPS_OF_A_LONGER_INTERVAL  # even rows that prove a longer spacing
-_IN_ORDER = 6  # rows in a row after which such a meter no longer waits at a gap
+_IN_ORDER = 6  # rows in a row after which a meter that uploads out of order stops waiting
 _FAR = "is far from the readings around it"
 
 
@@ -96,16 +96,13 @@ class SamplingRate(Struct, omit_defaults=True):
         if 0 < self.last - time <= DAY:
             self.overtaken = min(self.overtaken + 1, OVERTAKEN_IN_BULK)
 
-    def goes_back(self, time: int) -> bool:
-        """Note a row that cannot be used as it is late. Start again if several are far behind.
+    def must_go_back(self, time: int) -> bool:
+        """Note a row that cannot be used as it is late, and say if several are far behind.
 
         Either the stamps before them were wrong, or they are an upload that was overtaken.
         """
         self.far_behind = self.far_behind + 1 if self.last - time > HOUR else 0
-        if self.far_behind <= OVERTAKEN_IN_BULK:
-            return False
-        self._start_again()
-        return True
+        return self.far_behind > OVERTAKEN_IN_BULK
 
     def takes_back_first_rows(self, time: int) -> bool:
         """Have the first rows wait again, if a late one shows that they were even by chance."""
@@ -114,7 +111,7 @@ class SamplingRate(Struct, omit_defaults=True):
             return False
         if min((self.last - time) % spacing, (time - self.last) % spacing) <= tolerance(spacing):
             return False
-        self._start_again()
+        self.start_again()
         self.waiting, self.overtaken = rows + self.waiting, OVERTAKEN_IN_BULK
         return True
 
@@ -130,7 +127,7 @@ class SamplingRate(Struct, omit_defaults=True):
             refuse(self.waiting.pop(), Reason.OFF_GRID, why)
         return []
 
-    def _start_again(self) -> None:
+    def start_again(self) -> None:
         self.spacing, self.even, self.last, self.proposed = 0, True, 0, 0
         self.far_behind, self.in_order, self.first_rows = 0, 0, []
 
